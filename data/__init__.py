@@ -1,0 +1,1 @@
+"""Claims, figure parameters and example tables, installed as ``patchdyn.data``."""

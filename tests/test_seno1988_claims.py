@@ -1,0 +1,211 @@
+"""Each statement of Seno (1988) as printed, against dense eigenvalues."""
+
+import cmath
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from patchdyn.seno1988 import BOUNDARIES, Chain, critical_beta, critical_patch_number
+from test_seno1988 import chain_of, dense_rate, random_chains
+
+
+def printed_h(beta, N, k):
+    theta = cmath.acos(-beta)
+    s = [cmath.sin(j * theta) for j in (k - 1, k, N - k, N - k + 1)]
+    return (-s[0] / s[1] - s[2] / s[3]).real
+
+
+def printed_h_centre(beta, m):
+    theta = cmath.acos(-beta)
+    return (-cmath.sin(m * theta) / cmath.sin((m + 1) * theta)).real
+
+
+def angle_and_omega(chain, lam):
+    theta = cmath.acos((chain.R - chain.P - lam) / (chain.S * chain.P))
+    return theta, 2 * (chain.R_k - chain.P_k - lam) / (chain.S_k * chain.P_k)
+
+
+def assert_determinant_is(chain, g):
+    for lam in (-3.1, -1.2, 0.4):
+        theta, omega = angle_and_omega(chain, lam)
+        front = (chain.P * chain.S / 2) ** (chain.N - 1) * chain.P_k * chain.S_k / 2
+        sines = [cmath.sin(j * theta) for j in range(chain.N + 2)]
+        dense = np.linalg.det(chain.matrix() - lam * np.eye(chain.N))
+        assert front * g(omega, sines) / sines[1] ** 2 == pytest.approx(dense)
+
+
+def test_uniform_determinant_is_a_ratio_of_sines():
+    for N in range(1, 9):
+        for theta in (0.3, 2.0, 0.7j):
+            band = 2 * cmath.cos(theta) * np.eye(N) + np.eye(N, k=1) + np.eye(N, k=-1)
+            ratio = cmath.sin((N + 1) * theta) / cmath.sin(theta)
+            assert np.linalg.det(band) == pytest.approx(ratio)
+        edge = math.cos(math.pi / (N + 1))
+        assert dense_rate(chain_of(edge, edge, N, 1)) == pytest.approx(0, abs=1e-12)
+
+
+def test_characteristic_polynomial_is_the_printed_g():
+    for chain in random_chains("absorbing", 40):
+
+        def g(w, s, N=chain.N, k=chain.k):
+            return (w * s[k] - s[k - 1]) * s[N - k + 1] - s[k] * s[N - k]
+
+        assert_determinant_is(chain, g)
+
+
+def test_central_and_edge_polynomials_factor_as_printed():
+    centre, edge = chain_of(1.1, 0.5, 7, 4), chain_of(1.1, 0.5, 7, 1)
+    assert_determinant_is(centre, lambda w, s: s[4] * (w * s[4] - 2 * s[3]))
+    assert_determinant_is(edge, lambda w, s: s[1] * (w * s[7] - s[6]))
+
+
+def test_central_roots_interlace_and_leave_the_band_when_alpha_says_so():
+    seen = set()
+    for sample in random_chains("absorbing"):
+        m = sample.k
+        chain = replace(sample, N=2 * m + 1, k=m + 1)
+        flow, flow_k = chain.S * chain.P, chain.S_k * chain.P_k
+        alpha = 2 * (chain.R_k - chain.P_k - chain.R + chain.P) / flow_k
+        margin = 2 * flow / flow_k - 2 * m / (m + 1)
+        lam = np.sort(np.linalg.eigvals(chain.matrix()).real)
+        cosines = (chain.R - chain.P - lam) / flow
+        assert (np.diff(cosines) < 0).all()
+        fixed = np.cos(np.arange(1, m + 1) * np.pi / (m + 1))
+        assert cosines[1::2] == pytest.approx(fixed, abs=1e-9)
+        assert (cosines[0] > 1) == (alpha < -margin)
+        assert (cosines[-1] < -1) == (alpha > margin)
+        seen.add((alpha < -margin, alpha > margin))
+    assert len(seen) == 4
+
+
+@pytest.mark.parametrize("beta", [0.8, 0.95, 1.1, 3])
+def test_central_threshold_is_right_as_printed(beta):
+    h = printed_h_centre(beta, 3)
+    assert dense_rate(chain_of(beta, h, 7, 4)) == pytest.approx(0, abs=1e-12)
+    assert critical_beta(beta, 7, 4) == pytest.approx(h)
+
+
+@pytest.mark.parametrize("k", [1, 2, 4])
+@pytest.mark.parametrize("beta", [0.95, 1.1])
+def test_printed_threshold_is_twice_the_true_one(beta, k):
+    h = printed_h(beta, 7, k)
+    assert dense_rate(chain_of(beta, 0.9 * h, 7, k)) < 0
+    assert dense_rate(chain_of(beta, h / 2, 7, k)) == pytest.approx(0, abs=1e-12)
+    assert critical_beta(beta, 7, k) == pytest.approx(h / 2)
+
+
+@pytest.mark.parametrize("k", [1, 2, 4])
+def test_criterion_fails_below_the_asymptote(k):
+    beta = math.cos(math.pi / (7 - k + 1)) - 0.02
+    assert max(printed_h(beta, 7, k), printed_h(beta, 7, k) / 2) < 50
+    assert dense_rate(chain_of(beta, 50, 7, k)) > 0
+    assert critical_beta(beta, 7, k) == math.inf
+
+
+def test_threshold_rises_towards_the_centre_only_in_a_poor_chain():
+    crossing = math.cos(math.pi / 8)
+    for beta, sign in [(crossing - 0.01, -1), (crossing + 0.01, 1), (1.5, 1)]:
+        for h in (printed_h, critical_beta):
+            assert (sign * np.diff([h(beta, 7, k) for k in range(1, 5)]) > 0).all()
+
+
+def test_central_patch_rescues_or_ruins_a_chain_that_an_edge_patch_cannot():
+    def fates(beta, beta_k):
+        return [dense_rate(chain_of(beta, beta_k, 7, k)) > 0 for k in (1, 2, 3, 4)]
+
+    assert fates(0.8, 0.5) == [True] * 4
+    assert fates(1.1, 1.0) == [False] * 4
+    assert fates(0.91, 1.0) == [True, True, False, False]
+    assert fates(1.1, 0.58) == [False, False, True, True]
+
+
+def test_fixed_k_limit_is_half_the_printed_curve():
+    phi = math.acosh(1.1)
+    printed = math.sinh(phi) / math.sinh(2 * phi) + math.exp(-phi)
+    assert dense_rate(chain_of(1.1, 0.9 * printed, 80, 2)) < 0
+    assert dense_rate(chain_of(1.1, printed / 2, 80, 2)) == pytest.approx(0, abs=1e-12)
+
+
+def test_thresholds_rise_with_length_to_the_captioned_limits():
+    for beta in (1, 1.01, 1.1):
+        assert (np.diff([critical_beta(beta, N, 2) for N in range(2, 25)]) > 0).all()
+        middle = [critical_beta(beta, 2 * k - 1, k) for k in range(1, 13)]
+        assert (np.diff(middle) > 0).all()
+    assert critical_beta(1, 10**9, 2) == pytest.approx(3 / 4)
+    assert critical_beta(1, 2 * 10**9, 10**9) == pytest.approx(1)
+    limit = math.exp(-math.acosh(1.1))
+    assert dense_rate(chain_of(1.1, limit, 161, 81)) == pytest.approx(0, abs=1e-12)
+
+
+def test_larger_subsystem_has_n_minus_k_patches():
+    N, k, beta = 7, 2, 0.88
+    assert dense_rate(chain_of(beta, beta, N - k + 1, 1)) > 0
+    assert dense_rate(chain_of(beta, 50, N, k)) < 0
+    beta = math.cos(math.pi / (N - k + 1)) - 1e-3
+    assert dense_rate(chain_of(beta, beta, N - k, 1)) > 0
+    assert dense_rate(chain_of(beta, 1e4, N, k)) > 0
+
+
+def test_even_a_deadly_patch_is_outweighed_past_the_asymptote():
+    for beta, k in [(0.9, 1), (0.97, 1), (0.97, 3)]:
+        N = math.ceil(k - 1 + math.pi / math.acos(beta))
+        assert critical_patch_number(beta, 1e4, k) == N
+        shorter, enough = (dense_rate(chain_of(beta, 1e4, n, k)) for n in (N - 1, N))
+        assert shorter < 0 < enough
+
+
+def test_allens_bound_is_sufficient_but_not_necessary_for_extinction():
+    missed = 0
+    for beta, beta_k in np.random.default_rng(7).uniform(0.5, 1, (40, 2)):
+        angle = math.acos(-min(beta, beta_k))
+        for N in range(1, 12):
+            rate = dense_rate(chain_of(beta, beta_k, N, (N + 1) // 2))
+            if angle / (math.pi - angle) > N:
+                assert rate < 0
+            else:
+                missed += rate < 0
+    assert missed > 0
+
+
+def test_a_good_enough_patch_saves_a_poor_chain_of_any_length():
+    assert all(dense_rate(chain_of(1.25, 0.35, N, 2)) > 0 for N in range(3, 40))
+    assert dense_rate(chain_of(1.25, 1.25, 200, 2)) < 0
+
+
+def test_beta_k_below_one_does_not_save_an_endless_poor_chain():
+    assert dense_rate(chain_of(1.25, 0.8, 401, 201)) < 0
+    limit = math.exp(-math.acosh(1.25))
+    assert chain_of(1.25, limit + 1e-6, 401, 201).growth_rate() < 0
+    assert chain_of(1.25, limit - 1e-6, 401, 201).growth_rate() > 0
+
+
+def test_less_emigration_helps_only_from_a_patch_that_grows():
+    def rate(R, R_k, P_k):
+        return dense_rate(Chain(7, 4, R, 2, 0.5, R_k, P_k, 0.5))
+
+    assert rate(0.9, 0.5, 0.6) > 0 > rate(0.9, 0.5, 2)
+    assert rate(1.25, -0.5, 0.2) < 0 < rate(1.25, -0.5, 5)
+
+
+def test_position_on_a_ring_is_irrelevant():
+    rates = [dense_rate(chain_of(1.1, 0.5, 7, k, "cyclic")) for k in range(1, 8)]
+    assert rates == pytest.approx([rates[0]] * 7)
+
+
+def test_boundary_fades_with_length_only_far_from_the_ends():
+    def rates(k):
+        return [dense_rate(chain_of(1.25, 0.6, 101, k, end)) for end in BOUNDARIES]
+
+    absorbing, reflecting, _ = rates(1)
+    assert absorbing < 0 < reflecting
+    assert np.ptp(rates(51)) < 1e-9
+
+
+def test_walls_favour_the_edge_for_a_good_patch_and_spare_it_for_a_bad_one():
+    def rates(beta, beta_k):
+        return [dense_rate(chain_of(beta, beta_k, 7, k, "reflecting")) for k in (1, 4)]
+
+    for edge, centre in (rates(1.1, 0.75), rates(0.98, 1.2)):
+        assert edge > 0 > centre
