@@ -1,0 +1,30 @@
+title: patchdyn
+author: the patchdyn contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, build, dist, lib, tests, "**.ipynb_checkpoints"]
+
+execute:
+  execute_notebooks: cache
+  timeout: 600
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [colon_fence, dollarmath]
+
+repository:
+  url: ""
+
+bibtex_bibfiles: [chapters/reference/references.bib]
+
+sphinx:
+  extra_extensions: [sphinx-mathjax-offline, patchdyn.book.extension]
+  config:
+    myst_heading_anchors: 3
+    bibtex_reference_style: author_year
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    # The explorers bring their own script; ipywidgets' would come from a CDN.
+    nb_ipywidgets_js: {}
+    nb_mime_priority_overrides:
+      - [html, "application/vnd.jupyter.widget-view+json", null]

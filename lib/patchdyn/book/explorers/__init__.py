@@ -1,0 +1,1 @@
+"""One explorer a chapter: its controls and its ``view`` function."""

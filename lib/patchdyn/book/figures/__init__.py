@@ -1,0 +1,1 @@
+"""Drawing code, one module a chapter. Each function returns the axes it drew."""

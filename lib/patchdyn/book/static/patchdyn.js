@@ -1,0 +1,30 @@
+// Shows the frame that an explorer's controls ask for. Python computed them all.
+document.addEventListener("DOMContentLoaded", () => {
+  for (const explorer of document.querySelectorAll(".pd-explorer")) {
+    const { stops, frames, pool } = JSON.parse(explorer.querySelector("script").text);
+    const form = explorer.querySelector("form");
+    const plots = explorer.querySelector(".pd-plots");
+
+    const redraw = () => {
+      let frame = 0;
+      for (const [name, values] of Object.entries(stops)) {
+        const control = form.elements.namedItem(name);
+        frame = frame * values.length + Number(control.value);
+        if (control.type === "range") {
+          const shown = String(Number(values[control.value].toPrecision(6)));
+          control.nextElementSibling.value = shown;
+          control.setAttribute("aria-valuetext", shown);
+        }
+      }
+      const [verdict, panels] = frames[frame];
+      explorer.querySelector(".pd-verdict").textContent = pool[verdict];
+      plots.classList.toggle("pd-stale", panels.length === 0);
+      panels.forEach((marks, index) => {
+        const drawing = plots.children[index].lastElementChild;
+        drawing.innerHTML = marks.map((mark) => pool[mark]).join("");
+      });
+    };
+    form.addEventListener("input", redraw);
+    redraw();
+  }
+});

@@ -1,0 +1,142 @@
+"""The mechanisms that all chapters share."""
+
+import json
+import math
+import re
+import subprocess
+import sys
+
+import nbformat
+import numpy as np
+import pytest
+import sympy as sp
+
+from book_files import NOTEBOOKS, ROOT
+from patchdyn import Equilibrium, SolverError, checks
+from patchdyn.book import Explorer, Run, Slider, agree, agree_as_sets, same
+from patchdyn.book.extension import fingerprint
+from patchdyn.book.plot import Plot, View
+from patchdyn.integrate import trajectory
+
+
+def test_models_load_nothing_that_draws():
+    names = [path.stem for path in (ROOT / "lib/patchdyn").glob("[a-z]*.py")]
+    code = "".join(f"import patchdyn.{name}\n" for name in names)
+    code += "import sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "patchdyn.seno1988" in loaded
+    assert not {"matplotlib", "sympy", "ipywidgets"} & set(loaded)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: f"{p.parent.name}/{p.stem}")
+def test_notebook_stores_text_for_nbval_and_nothing_heavy(path):
+    notebook = nbformat.read(path, 4)
+    outputs = [out for cell in notebook.cells for out in cell.get("outputs", [])]
+    kinds = {kind for out in outputs for kind in out.get("data", {})}
+    assert {"text/plain"} <= kinds <= {"text/plain", "text/latex"}
+    assert "widgets" not in notebook.metadata
+    assert "pip install" in notebook.cells[1].source
+
+
+def test_checks_in_notebooks_can_fail():
+    x = sp.Symbol("x")
+    for wrong in (
+        lambda: same(sp.sin(2 * x), sp.sin(x) * sp.cos(x)),
+        lambda: same(sp.eye(2), sp.diag(1, x)),
+        lambda: agree([1, 2], [1, 2.001]),
+        lambda: agree([math.nan], [math.nan]),
+        lambda: agree([], 0),
+        lambda: agree([[1], [1]], [1, 1]),
+        lambda: agree_as_sets([1, 1, 2], [1, 2, 2]),
+    ):
+        with pytest.raises(AssertionError):
+            wrong()
+
+
+def test_results_file_is_strict_json_or_untouched(tmp_path):
+    run = Run("model", tmp_path / "r.json", size=np.int64(3))
+    run.save(values=np.array([1, np.inf]), fine=np.True_)
+    with pytest.raises(ValueError, match="rate must be a number"):
+        run.save(rate=math.nan)
+    assert [path.name for path in tmp_path.iterdir()] == ["r.json"]
+    assert json.loads(run.path.read_text()) == {
+        "format": 1,
+        "model": "model",
+        "parameters": {"size": 3},
+        "results": {"values": [1, None], "fine": True},
+    }
+
+
+@pytest.mark.parametrize("results", ["no/such/folder.json", ".", "", 7])
+def test_an_unusable_results_path_is_refused_at_the_start(results):
+    with pytest.raises(ValueError, match="^results must be"):
+        Run("model", results)
+
+
+def line_view(height):
+    plot = Plot("x", "y", (0, 1), (0, 10))
+    plot.line([0, 1], [0, height])
+    plot.label(0.5, 5, "</script><b>")
+    return View([plot], f"<b>{height}")
+
+
+def test_sliders_widen_to_the_parameters_and_text_stays_text():
+    slider = Slider("height", "height", 0, 1, 0.1, page=[0, 1])
+    explorer = Explorer(line_view, [slider], {"height": 7.25}, "A line.")
+    form, verdict, _ = explorer.widget.children
+    assert (form.children[0].value, form.children[0].max) == (7.25, 7.25)
+    assert "<b>" not in verdict.value
+    markup, data = re.fullmatch(
+        r"(.*)<script[^>]*>(.*?)</script></div>", explorer.page()
+    ).groups()
+    assert "<b>" not in markup
+    assert json.loads(data)["stops"] == {"height": [0, 1, 7.25]}
+
+
+def test_an_explorer_over_two_megabytes_stops_the_build():
+    slider = Slider("n", "n", 0, 9, 1, page=range(10))
+    explorer = Explorer(lambda n: View([], str(n) * 300_000), [slider], {"n": 0}, "")
+    with pytest.raises(ValueError, match="must fit in 2,000,000 bytes"):
+        explorer.page()
+
+
+def test_a_change_in_the_library_or_its_data_empties_the_cache(tmp_path):
+    (tmp_path / "figures").mkdir()
+    seen = {fingerprint(tmp_path, tmp_path)}
+    for name in ("model.py", "patches.csv", "figures/paper.toml"):
+        for text in ("1", "2"):
+            (tmp_path / name).write_text(text)
+            seen.add(fingerprint(tmp_path, tmp_path))
+    assert len(seen) == 7
+    assert fingerprint(tmp_path, tmp_path) in seen
+
+
+def test_eigenvalues_are_worked_out_once_and_only_on_use():
+    calls = []
+    rest = Equilibrium(np.zeros(3), lambda: calls.append(1) or [-1, 2j, -2j])
+    assert calls == []
+    assert not rest.stable
+    assert rest.eigenvalues.tolist() == [2j, -2j, -1]
+    assert calls == [1]
+
+
+def test_a_run_that_blows_up_is_an_error():
+    with pytest.raises(SolverError):
+        trajectory(lambda x: x**2, [1.0], [0, 2])
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        ([1, -2], r"x\[1\] must be a finite number \(at least 0\), got -2"),
+        ([1, "two"], r"x\[1\] must be .* got 'two'"),
+        ([None, 1], r"x\[0\] must be .* got None"),
+        ([1, math.nan], r"x\[1\] must be .* got nan"),
+        ([1, 2, 3], r"x must be one number or 2 numbers"),
+        ([1, [2, 3]], "x must have rows of equal length"),
+        (-1, "x must be a finite number"),
+    ],
+)
+def test_a_bad_entry_is_named_by_its_place(value, message):
+    with pytest.raises(ValueError, match=message):
+        checks.one_or_each("x", value, 2, low=0)
