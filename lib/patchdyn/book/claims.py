@@ -74,9 +74,7 @@ def claims_table(claims: Iterable[Claim], cite: bool = False) -> str:
     """A row for each claim, linked to the section that shows it."""
     lines = [":::{list-table}", ":header-rows: 1", ":class: pd-claims", ""]
     lines += ["* - Where", "  - What the paper says, and the verdict"]
-    badges = dict(
-        zip(VERDICTS, ("primary", "warning", "danger", "secondary"), strict=True)
-    )
+    badges = dict(zip(VERDICTS, ("primary", "warning", "danger", "muted"), strict=True))
     for claim in claims:
         where = f"{claim.cite}: {claim.place}" if cite else claim.place
         link = f"[{where}](/chapters/{claim.paper}/{claim.shown})"

@@ -32,14 +32,17 @@ def table(
 ) -> None:
     """Show rows of values. Floats are rounded, and text stays plain text."""
 
-    def text(value: Any) -> str:
-        if isinstance(value, float):
-            return f"{round(value, digits) + 0.0:.{digits}f}"
-        return str(value)
+    def texts(column: Sequence[Any]) -> list[str]:
+        floats = [round(x, digits) for x in column if isinstance(x, float)]
+        exact = (d for d in range(digits) if all(round(x, d) == x for x in floats))
+        places = next(exact, digits)
+        return [
+            f"{round(x, places) + 0.0:.{places}f}" if isinstance(x, float) else str(x)
+            for x in column
+        ]
 
-    frame = pd.DataFrame(
-        [[text(value) for value in row] for row in rows], columns=columns
-    )
+    cells = [texts(column) for column in zip(*rows, strict=True)]
+    frame = pd.DataFrame(list(zip(*cells, strict=True)), columns=columns)
     html = frame.to_html(index=False, border=0, classes="pd-table")
     wrapped = f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
     display(

@@ -68,7 +68,12 @@ class Plot:
         self.marks = [axes]
 
     def line(
-        self, x: Any, y: Any, color: str = style.INK, dashed: bool = False
+        self,
+        x: Any,
+        y: Any,
+        color: str = style.INK,
+        dashed: bool = False,
+        width: float = 1.8,
     ) -> None:
         """A curve, broken wherever it leaves the axes or is not a number."""
         points = self._points(x, y)
@@ -79,7 +84,7 @@ class Plot:
         runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
         dash = ";stroke-dasharray:5 3" if dashed else ""
         path = "".join(_path(points[run]) for run in runs if len(run) > 1)
-        self._add(path, f"fill:none;stroke:{color};stroke-width:1.8{dash}")
+        self._add(path, f"fill:none;stroke:{color};stroke-width:{width}{dash}")
 
     def region(self, x: Any, y: Any, color: str) -> None:
         """Tint a polygon."""

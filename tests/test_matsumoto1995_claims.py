@@ -1,0 +1,270 @@
+"""Each statement of Matsumoto & Seno (1995) as printed, against dense eigenvalues."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from patchdyn.book import agree_as_sets
+from patchdyn.matsumoto1995 import Group, PredatorPrey
+from test_matsumoto1995 import (
+    POOR,
+    RICH,
+    dense_invasion,
+    integrate,
+    patches,
+    predator_free,
+    random_models,
+)
+
+SIZES = [(n, k) for n in (2, 3, 5, 10) for k in range(1, n)]
+STRUCTURES = [(n, k) for n in (2, 3, 4, 6, 11, 21, 101) for k in range(1, n)]
+
+
+def rate(n, k, a, b):
+    return dense_invasion(PredatorPrey.from_shortfalls(n, k, a, b))
+
+
+def fates(a, b, keep=lambda v, w: True):
+    """Whether the predator invades, over the structures that ``keep`` allows."""
+    return {
+        PredatorPrey.from_shortfalls(n, k, a, b).invasion_rate() > 0
+        for n, k in STRUCTURES
+        if keep(1 / (n - 1), k / (n - 1))
+    }
+
+
+def terms(model, X):
+    """H, L and J of each group, then Q₁ and Q₂."""
+    n, k = model.n, model.group1.size
+    pairs = list(zip(model.groups, X, strict=True))
+    H = [g.r - 2 * g.r * x / g.K for g, x in pairs]
+    L = [g.c * x - g.delta - g.P for g, x in pairs]
+    J = [g.S * g.P / (n - 1) for g in model.groups]
+    Q1 = L[0] + L[1] + (k - 1) * J[0] + (n - k - 1) * J[1]
+    Q2 = L[0] * L[1] + (k - 1) * L[1] * J[0] + (n - k - 1) * L[0] * J[1]
+    return H, L, J, Q1, Q2 - (n - 1) * J[0] * J[1]
+
+
+def predator_free_cases():
+    for model in random_models(40):
+        for X in product(*((0, g.K) for g in model.groups)):
+            prey = np.repeat(X, [g.size for g in model.groups])
+            yield model, X, np.linalg.eigvals(model.jacobian(np.r_[prey, 0 * prey]))
+
+
+def printed_bound(n, k, b):
+    """The right-hand side of eq. 14, 21 or 28, less σ₁."""
+    gap = b - (n - k - 1) / (n - 1)
+    return k * (n - k) / (n - 1) ** 2 / gap + (k - 1) / (n - 1)
+
+
+def test_eq_5_has_the_jacobians_eigenvalues_as_often_as_it_says():
+    for model, X, dense in predator_free_cases():
+        H, L, J, Q1, Q2 = terms(model, X)
+        k, rest = (g.size for g in model.groups)
+        roots = np.repeat([*H, L[0] - J[0], L[1] - J[1]], [k, rest, k - 1, rest - 1])
+        agree_as_sets([*roots, *np.roots([1, -Q1, Q2])], dense)
+
+
+def test_appendix_a_needs_full_predator_blocks_and_both_prey_blocks():
+    model = PredatorPrey(replace(RICH, S=1), replace(POOR, r=2, size=3, S=1))
+    M = model.jacobian(predator_free(model))
+    prey, hunters = M[:5, :5], M[5:, 5:].copy()
+    det = np.linalg.det
+    assert det(M) == pytest.approx(det(prey) * det(hunters))
+    assert det(M) != pytest.approx(prey[0, 0] ** 4 * det(hunters))
+    for block in (slice(0, 2), slice(2, 5)):
+        hunters[block, block] = np.diag(hunters[block, block].diagonal())
+    assert det(M) != pytest.approx(det(prey) * det(hunters))
+
+
+def test_conditions_6_to_11_together_are_stability():
+    for model, X, dense in predator_free_cases():
+        H, L, J, Q1, Q2 = terms(model, X)
+        conditions = max(*H, L[0] - J[0], L[1] - J[1], Q1, -Q2) < 0
+        assert conditions == (dense.real.max() < 0)
+
+
+def test_only_the_state_with_prey_where_r_is_positive_can_be_stable():
+    stable = set()
+    for model, X, dense in predator_free_cases():
+        expected = tuple(g.K * (g.r > 0) for g in model.groups)
+        if dense.real.max() < 0:
+            assert expected == X
+            stable.add(tuple(x > 0 for x in X))
+        else:
+            assert expected != X or model.invasion_rate() > 0
+    assert len(stable) >= 3
+
+
+def test_empty_state_is_only_neutral_when_predators_never_die():
+    for n, k in SIZES:
+        assert rate(n, k, 1.01, 1) < 0 and rate(n, k, 1, 1.01) < 0
+        assert rate(n, k, 1, 1) == pytest.approx(0, abs=1e-12)
+    n, D = 10, 1
+    assert D * (D - 1) + (D - 1 / (n - 1)) / (n - 1) > 0
+
+
+def test_eq_14_is_the_edge_and_implies_the_other_conditions():
+    for (n, k), D2, S2 in product(SIZES, (1, 1.5, 9), (0.2, 1)):
+        sigma = 4 - printed_bound(n, k, D2)
+        for margin in (-1e-6, 1e-6):
+            first = Group(k, 1, 1, 1, sigma + margin, 3, 1, 1)
+            second = Group(n - k, -1, 1, 1, 7, (D2 - 1) * S2, S2, 1)
+            model = PredatorPrey(first, second)
+            assert (dense_invasion(model) > 0) == (margin > 0)
+            _, L, J, Q1, Q2 = terms(model, (1, 0))
+            assert (Q2 > 0) == (margin < 0)
+            assert max(L[0] - J[0], L[1] - J[1], Q1) < 0
+
+
+def test_appendix_b_restates_conditions_8_to_10_correctly():
+    for model in random_models(60):
+        n, k = model.n, model.group1.size
+        D1, D2 = ((g.delta + g.P) / (g.S * g.P) for g in model.groups)
+        s1, s2 = (g.c * g.K / (g.S * g.P) for g in model.groups)
+        _, L, J, Q1, _ = terms(model, (model.group1.K, 0))
+        rho, left, right = J[1] / J[0], (k - 1) / (n - 1), (n - k - 1) / (n - 1)
+        assert (L[0] < J[0]) == (s1 - 1 / (n - 1) < D1)
+        assert (Q1 < 0) == (-rho * D2 + s1 + left + rho * right < D1)
+        _, L, J, Q1, Q2 = terms(model, (0, model.group2.K))
+        assert (L[1] < J[1]) == (s2 - 1 / (n - 1) < D2)
+        assert (Q1 < 0) == (-rho * D2 + left + rho * (s2 + right) < D1)
+        assert Q2 < 0 or (Q1 < 0 and L[1] < J[1])
+
+
+def test_critical_costs_bound_the_regions_of_figs_3_and_4():
+    for (n, k), swap in product(SIZES, (False, True)):
+
+        def grows(a, b, n=n, k=k, swap=swap):
+            return rate(n, n - k, b, a) if swap else rate(n, k, a, b)
+
+        assert grows(1 + 1e-9, 1) < 0 < grows(1 - 1e-6, 1)
+        assert grows((k - 1) / (n - 1), 1e4) > 0 > grows((k - 0.9) / (n - 1), 1e4)
+        sigma = 0.8 * (1 - (k - 1) / (n - 1))
+        D2 = ((n - k) - (n - k - 1) * sigma) / ((n - k) - (n - 1) * sigma)
+        assert grows(1 - sigma, D2) == pytest.approx(0, abs=1e-12)
+
+
+def test_eq_16_is_about_sigma():
+    n, k = 10, 4
+    edge = 1 - (k - 1) / (n - 1)
+    assert rate(n, k, 1 - (edge - 0.01), 1e4) < 0 < rate(n, k, 1 - (edge + 0.01), 1e4)
+
+
+def test_eqs_21_and_28_need_a_positive_denominator():
+    assert printed_bound(10, 2, 0.01) < 19
+    assert rate(10, 2, 19, 0.01) == pytest.approx(0.7778216976, abs=1e-10)
+    for (n, k), (a, b) in product(
+        SIZES, np.random.default_rng(2).uniform(-1, 3, (30, 2))
+    ):
+        ours = b > (n - k - 1) / (n - 1) and a > printed_bound(n, k, b)
+        assert ours == (rate(n, k, a, b) < 0)
+
+
+def test_positive_q2_does_not_imply_stability_with_prey_everywhere():
+    model = PredatorPrey.from_shortfalls(10, 4, -1, -1)
+    *_, Q1, Q2 = terms(model, (1, 1))
+    assert Q2 > 0 and Q1 > 0
+    assert dense_invasion(model) == pytest.approx(2)
+
+
+def test_fig_5_has_four_different_cases():
+    n, k = 10, 4
+    cases = [(1.2, 1), (1.2, 0.25), (0.4, 1), (0.4, 0.25)]
+    arms = [
+        (rate(n, k, 1 - s1, 1e4) > 0, rate(n, k, 1e4, 1 - s2) > 0) for s1, s2 in cases
+    ]
+    assert arms == [(True, True), (True, False), (False, True), (False, False)]
+    # The caption as printed has σ₁ + (k−1)/(n−1) < 1 in (b), and ≥ for σ₂ in all.
+    assert arms != [(True, True), (False, True), (False, True), (False, True)]
+
+
+def test_structure_matters_only_when_one_shortfall_is_between_0_and_1():
+    for a, b in product((-0.5, 0.3, 0.8, 1.5, 3), repeat=2):
+        depends = 0 < min(a, b) < 1 < max(a, b)
+        assert fates(a, b) == ({True, False} if depends else {min(a, b) < 1})
+
+
+@pytest.mark.parametrize(("a", "b"), [(0.5, 2), (0.3, 1.8), (2, 0.5), (2.2, 0.7)])
+def test_critical_share_has_the_wrong_sign(a, b):
+    printed = a * (b - 1) / (a - b)
+    assert printed < 0
+    assert fates(a, b, lambda v, w: w < -printed) == {a > b}
+    assert fates(a, b, lambda v, w: w < -printed + 0.05) == {True, False}
+    n = 10**6 + 1
+    brink = PredatorPrey.from_shortfalls(n, round(-printed * (n - 1)), a, b)
+    assert brink.invasion_rate() == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize(("a", "b"), [(0.3, 1.8), (0.7, 2.2), (1.8, 0.3), (2.2, 0.7)])
+def test_other_critical_values_of_section_4_hold(a, b):
+    positive = 1 / (a - 1) + 1 / (b - 1) + 1 > 0
+    assert positive == (rate(2, 1, a, b) > 0)
+    assert rate(2, 1, a, 1 / a) == pytest.approx(0, abs=1e-12)
+    e, v_c = -a * (b - 1) / (a - 1), -(a - 1) * b / (b - 1)
+    if positive == (a < b):
+        assert fates(a, b, lambda v, w: w > e) == {positive}
+        assert fates(a, b, lambda v, w: v > e) == {positive}
+    else:
+        assert fates(a, b, lambda v, w: v > v_c) == {positive}
+    for n, k in STRUCTURES[:25]:
+        # Each value is where the line of zero growth meets a side of the triangle.
+        v = 1 / (n - 1)
+        if k == 1:
+            assert (rate(n, k, a, b) > 0) == ((v > e) == (a < b))
+        if k == n - 1:
+            assert (rate(n, k, a, b) > 0) == ((v < v_c) == (a < b))
+
+
+def test_ranges_beside_eqs_30_to_36_are_misprinted():
+    b = 2.2
+    assert -1 + 1 / b < 0, "the range 0 < a − 1 < −1 + 1/D₂ is empty"
+    assert rate(2, 1, 1 / b - 0.01, b) > 0
+    a = 1.5
+    assert -1 < a - 1 < 1 + 1 / b and -a * (b - 1) / (a - 1) < 0
+    assert fates(a, b) == {False}
+
+
+@pytest.mark.parametrize(
+    ("k", "c2", "Y1", "Y10"),
+    [
+        (2, 0, 0.33737958, 0.00390034),
+        (2, 1.999, 0.34426486, 0.08397961),
+        (8, 0, 0.35959032, 0.01607108),
+        (8, 1.999, 0.36190802, 0.12941184),
+    ],
+)
+def test_fig_8_densities_match_integration(k, c2, Y1, Y10):
+    model = PredatorPrey(replace(RICH, size=k), replace(POOR, size=10 - k, c=c2))
+    state = model.equilibrium().state
+    assert state[[10, 19]] == pytest.approx([Y1, Y10], abs=1e-8)
+    assert state == pytest.approx(integrate(model), abs=1e-7)
+    brink = {2: 1.9878612717, 8: 1.9212290503}[k]
+    first, second = replace(model.group1, c=brink), replace(model.group2, c=0)
+    assert PredatorPrey(first, second).invasion_rate() == pytest.approx(0, abs=1e-10)
+
+
+def test_predators_gain_as_the_shortfall_falls():
+    models = [PredatorPrey(replace(RICH, c=c), POOR) for c in (2.5, 3, 4)]
+    shortfalls = [
+        (g.delta + g.P - g.c * g.K) / (g.S * g.P) for g in (m.group1 for m in models)
+    ]
+    ends = np.array([integrate(model) for model in models])
+    assert (np.diff(shortfalls) < 0).all()
+    assert (np.diff(ends[:, 10]) > 0).all() and (np.diff(ends[:, 0]) < 0).all()
+
+
+def test_lyapunov_function_falls_so_nothing_cycles():
+    rng, tried = np.random.default_rng(5), 0
+    for model in random_models(100):
+        if model.invasion_rate() > 0:
+            each, rest = patches(model), model.equilibrium().state
+            weight = np.array([g.S * g.P for g in each]) * rest[model.n :]
+            weights = np.r_[weight * [g.c / g.b for g in each], weight]
+            for state in rng.uniform(0.01, 0.5, (10, 2 * model.n)):
+                assert (weights * (1 - rest / state)) @ model.rates(state) < 0
+                tried += 1
+    assert tried > 100
