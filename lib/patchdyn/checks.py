@@ -1,12 +1,14 @@
 """Argument checks. Each returns the clean value or names what is wrong with it."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array = NDArray[np.float64]
 
@@ -69,6 +71,24 @@ def one_of(name: str, value: Any, options: Sequence[str]) -> str:
     raise ValueError(f"{name} must be one of {listed}, got {_shown(value)}")
 
 
+def flag(name: str, value: Any) -> bool:
+    """``value``, if it is True or False."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise ValueError(f"{name} must be True or False, got {_shown(value)}")
+
+
+def names(name: str, value: Any, count: int) -> list[str]:
+    """``count`` different names as text; "1", "2", ... if ``value`` is None."""
+    texts = [str(item) for item in (range(1, count + 1) if value is None else value)]
+    if len(texts) != count or isinstance(value, str):
+        raise ValueError(f"{name} must be a list of {count} names, got {len(texts)}")
+    repeated, times = Counter(texts).most_common(1)[0]
+    if times > 1:
+        raise ValueError(f"{name} must all differ, got {repeated!r} {times} times")
+    return texts
+
+
 def array(
     name: str,
     value: Any,
@@ -121,6 +141,23 @@ def one_or_each(
             f"{name} must be one number or {count} numbers, got shape {clean.shape}"
         )
     return np.broadcast_to(clean, count)
+
+
+def square(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf
+) -> sparse.csr_array:
+    """A dense or sparse square matrix, as a sparse copy with no stored zeros."""
+    if not sparse.issparse(value):
+        value = array(name, value, (None, None), low, high)
+    if value.ndim != 2 or not value.shape[0] == value.shape[1] > 0:
+        raise ValueError(f"{name} must be a square matrix, got shape {value.shape}")
+    entries = sparse.coo_array(value, dtype=float, copy=True)
+    entries.sum_duplicates()
+    data = entries.data
+    for i in np.flatnonzero(~(np.isfinite(data) & (low <= data) & (data <= high))):
+        number(f"{name}[{entries.row[i]}, {entries.col[i]}]", data[i], low, high)
+    entries.eliminate_zeros()
+    return entries.tocsr()
 
 
 def field(

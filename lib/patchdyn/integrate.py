@@ -15,15 +15,21 @@ class SolverError(RuntimeError):
     """A computation gave no answer: it diverged, cycled or ran out of steps."""
 
 
+class Diverged(SolverError):
+    """A population grows without bound."""
+
+
 def trajectory(
     rates: Callable[[Array], ArrayLike],
     start: ArrayLike,
     times: ArrayLike,
+    ceiling: float | None = None,
     **options: Any,
 ) -> Array:
     """Solve d(state)/dt = rates(state), with one row for each of ``times``.
 
-    ``start`` is the state at ``times[0]``. ``options`` go to ``solve_ivp``.
+    ``start`` is the state at ``times[0]``. With a ``ceiling``, the rows stop early if
+    any variable passes it. ``options`` go to ``solve_ivp``.
 
     >>> trajectory(lambda n: -n, [1.0], [0, 1]).round(6).tolist()
     [[1.0], [0.367879]]
@@ -37,9 +43,15 @@ def trajectory(
         change = np.ravel(rates(state.reshape(start.shape)))
         # LSODA never returns once it has been handed an infinity.
         if not np.isfinite(change).all():
-            raise SolverError(f"the run diverged near time {time:.6g}")
+            raise Diverged(f"the run diverged near time {time:.6g}")
         return change
 
+    def headroom(time: float, state: Array) -> float:
+        return (ceiling or 0) - state.max()
+
+    if ceiling is not None:
+        headroom.terminal = True  # type: ignore[attr-defined]
+        options["events"] = headroom
     with np.errstate(over="ignore", invalid="ignore"):
         run = solve_ivp(
             flat_rates,
@@ -50,4 +62,4 @@ def trajectory(
         )
     if not run.success:
         raise SolverError(f"the run stopped before time {times[-1]:g}: {run.message}")
-    return run.y.T.reshape(len(times), *start.shape)
+    return run.y.T.reshape(-1, *start.shape)

@@ -118,11 +118,22 @@ def dots(
     ax.plot(x, y, "o", color=color, mfc=face, ms=size, zorder=5, clip_on=False)
 
 
-def signs(ax: Axes, points: ArrayLike, rates: Iterable[float]) -> None:
+def flow(ax: Axes, path: ArrayLike) -> None:
+    """A trajectory in a phase plane, with an arrowhead a third of the way along."""
+    path = np.asarray(path)
+    ax.plot(*path.T, color=MUTED, lw=0.9)
+    along = np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()
+    step = np.searchsorted(along, along[-1] / 3)
+    arrow(ax, path[step], path[step + 1], MUTED)
+
+
+def signs(
+    ax: Axes, points: ArrayLike, rates: Iterable[float], cross: str = DIES
+) -> None:
     """Overlay numeric eigenvalues: a dot where positive, a cross where not."""
     points, up = np.asarray(points), np.fromiter(rates, float) > 0
     ax.plot(*points[up].T, ".", color=PERSISTS, ms=3, alpha=0.8)
-    ax.plot(*points[~up].T, "x", color=DIES, ms=3, mew=0.7, alpha=0.8)
+    ax.plot(*points[~up].T, "x", color=cross, ms=3, mew=0.7, alpha=0.8)
 
 
 def lattice(ax: Axes, count: int = 14) -> list[tuple[float, float]]:
