@@ -1,0 +1,237 @@
+"""Each statement of Ura (1999) as printed, against integration and root-finding."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from patchdyn.integrate import trajectory
+from patchdyn.ura1999 import Fragmentation, critical_gamma
+from test_ura1999 import BASE, field, integrate, random_models
+
+n, a, b, p, s = 4, 0.7, 0.3, 0.5, 0.2
+START = np.array([0.1, 1, 2, 0.5, 1.5])  # z, then the resource of each patch
+
+
+def resource_rates(state):
+    z, food = state[0], state[1:]
+    shared = p * (1 - s) / (n - 1) * (food.sum() - food)
+    return np.r_[a * food.mean() * z, -b * food * z - p * food + shared]
+
+
+def resource_totals():
+    """Z, E and their rates of change along a run of eqs. 2 and 3."""
+    course = trajectory(resource_rates, START, np.linspace(0, 6, 20))
+    rates = np.array([resource_rates(state) for state in course])
+    return (
+        n * course[:, 0],
+        course[:, 1:].sum(axis=1),
+        n * rates[:, 0],
+        rates[:, 1:].sum(axis=1),
+    )
+
+
+def bound_14(m):
+    slope = 1 - m.B * m.E / m.A
+    return 4 * slope / (slope - m.E / m.A * (1 - m.R0 * m.B / m.A)) ** 2
+
+
+def test_levins_model_rests_at_one_minus_e_over_m():
+    end = trajectory(lambda x: 2 * (1 - x / 50) * x - 0.5 * x, [1], [0, 50])[-1, 0]
+    assert end == pytest.approx(50 * (1 - 0.5 / 2))
+    # With a population that is always at capacity, eq. 10 has m = ΓX.
+    saddle, stable = Fragmentation(8, 5, 0, 0, 0).equilibria()
+    assert stable.state[0] == pytest.approx(1 - 1 / (8 * stable.state[0]))
+
+
+def test_total_population_obeys_eq_4():
+    Z, E, dZ, _ = resource_totals()
+    assert dZ == pytest.approx(a / n * E * Z)
+
+
+def test_eq_5_swaps_s_and_one_minus_s():
+    Z, E, _, dE = resource_totals()
+
+    def eq_5(s):
+        return -b / n * E * Z - p * E + (n * p * s - p * s) / (n - 1) * E
+
+    assert dE == pytest.approx(eq_5(1 - s))
+    assert dE != pytest.approx(eq_5(s), rel=0.1)
+
+
+def test_appendix_a_gives_the_resource_in_terms_of_the_population():
+    Z, E, dZ, dE = resource_totals()
+    assert dE / dZ == pytest.approx((-b * Z - n * p + n * p * (1 - s)) / (a * Z))
+    assert (
+        pytest.approx(E[0] + b / a * (Z[0] - Z) - s * n * p / a * np.log(Z / Z[0])) == E
+    )
+
+
+def test_eq_6_swaps_a_and_b():
+    Z, E, dZ, _ = resource_totals()
+
+    def eq_6(a, b):
+        return a / n * (b / a * E[0] + Z[0] - Z) * Z - p * s * Z * np.log(Z / Z[0])
+
+    assert dZ == pytest.approx(eq_6(b, a))
+    assert dZ != pytest.approx(eq_6(a, b), rel=0.1)
+
+
+def test_scaling_turns_eqs_7_to_9_into_10_and_11():
+    beta, gamma, M, e, r0, delta = 0.2, 30, 50, 0.5, 2, 3
+
+    def rates(state):
+        x, u = state
+        r = (r0 + a * x) / (1 + 0.04 * x)
+        return [
+            beta * u * (1 - x / M) * x - e * x,
+            r * (1 - u * M / (gamma * x)) * u - delta * u,
+        ]
+
+    scaled = Fragmentation(beta * gamma / e, r0 / e, a * M / e, 0.04 * M, delta / e)
+    end = trajectory(rates, [20, 6], [0, 1])[-1] / [M, gamma]
+    assert scaled.time_course([20 / M, 6 / gamma], [0, e])[-1] == pytest.approx(end)
+
+
+def test_invariant_range_is_u_below_x_and_needs_e_at_least_one():
+    X, U = BASE.time_course([0.5, 0.9], [0, 1])[-1]
+    assert U < X, "the printed range U > X is left"
+    for model in random_models(60):
+        outwards = [
+            np.diff(field(model, [X, X]))[0] > 0 for X in np.geomspace(1e-7, 1, 30)
+        ]
+        assert any(outwards) == (model.E < 1)
+    X, U = Fragmentation(3, 2, 1, 1, 0.2).time_course([0.5, 0.1], [0, 60])[-1]
+    assert pytest.approx(1.4) == U / X
+
+
+def test_fate_depends_on_the_start_only_above_the_threshold():
+    assert integrate(BASE, [0.9, 0.5]) == pytest.approx(BASE.equilibria()[1].state)
+    assert integrate(BASE, [0.1, 0.9])[0] < 1e-5
+    weak = replace(BASE, Gamma=5)
+    assert weak.equilibria() == [] and integrate(weak, [1, 1])[0] < 1e-5
+
+
+def test_small_populations_follow_appendix_b_to_extinction():
+    for model in random_models(30):
+        times = np.linspace(0, 3, 7)
+        X, U = model.time_course([1e-10, 3e-10], times).T
+        growth = 1 + model.R0 - model.E
+        phi = (
+            3
+            * growth
+            / (3 * model.R0 + (growth - 3 * model.R0) * np.exp(-growth * times))
+        )
+        assert X * np.exp(times) * 1e10 == pytest.approx(1, rel=1e-4)
+        assert U * np.exp(times) * 1e10 == pytest.approx(phi, rel=1e-4)
+        assert model.time_course([1e-4, 3e-4], [0, 40])[-1].max() < 1e-15
+
+
+def test_nullclines_and_asymptote_are_as_printed():
+    for m in random_models(20):
+        slope, offset = 1 - m.B * m.E / m.A, m.E / m.A * (1 - m.R0 * m.B / m.A)
+        for X in (0.2, 0.7):
+            U = slope * X - offset + m.R0 * offset / (m.A * X + m.R0)
+            assert m.supported(X) == pytest.approx(U)
+            assert field(m, [X, U])[1] == pytest.approx(0, abs=1e-8)
+            assert field(m, [X, -1 / (m.Gamma * (X - 1))])[0] == pytest.approx(0)
+        assert m.supported(1e8) == pytest.approx(
+            slope * 1e8 - offset, rel=1e-13, abs=1e-4
+        )
+
+
+def test_conditions_13_and_14_are_sufficient_for_extinction():
+    tried = 0
+    for m in random_models(400):
+        limit = critical_gamma(m.R0, m.A, m.B, m.E)
+        assert limit > 4
+        if m.R0 * m.B >= m.A and bound_14(m) > 4:
+            assert limit >= bound_14(m)
+            slope, offset = 1 - m.B * m.E / m.A, m.E / m.A * (1 - m.R0 * m.B / m.A)
+            eq_36 = [slope, -slope - offset, offset + 1 / bound_14(m)]
+            assert eq_36[1] ** 2 == pytest.approx(4 * eq_36[0] * eq_36[2])
+            tried += 1
+    assert tried > 10
+    assert integrate(Fragmentation(4, 200, 800, 1, 1), [1, 1])[0] < 1e-5
+
+
+def test_fig_5b_needs_r0_b_over_a_at_least_one():
+    def under_asymptote(m):
+        return m.supported(0.5) <= (1 - m.B * m.E / m.A) / 2 - m.E / m.A * (
+            1 - m.R0 * m.B / m.A
+        )
+
+    for m in random_models(50):
+        assert under_asymptote(m) == (m.R0 * m.B / m.A >= 1)
+    odd = Fragmentation(6, 20, 10, 0.1, 1)
+    assert odd.R0 / (odd.B * odd.A) >= 1 and not under_asymptote(odd)
+
+
+def test_populations_persist_without_condition_15():
+    assert BASE.R0 * BASE.B / BASE.A < 1 and integrate(BASE, [1, 1])[0] > 0.8
+    for m in random_models(400):
+        if m.equilibria():
+            assert m.Gamma > 4 and (m.R0 * m.B < m.A or m.Gamma > bound_14(m))
+
+
+def test_equilibria_are_the_roots_of_eq_37():
+    for m in random_models(60):
+        F = np.polymul([1, -1, 0], [m.A - m.B * m.E, m.R0 - m.E])
+        roots = np.roots(np.polyadd(F, [m.A / m.Gamma, m.R0 / m.Gamma]))
+        inside = sorted(X.real for X in roots if X.imag == 0 and 0 < X.real < 1)
+        assert [e.state[0] for e in m.equilibria()] == pytest.approx(inside)
+
+
+def test_bound_on_b_is_below_a_over_e():
+    def lasts(B):
+        return integrate(Fragmentation(1e6, 5, 80, B, 8), [1, 0.01], 5000)[0] > 0.5
+
+    assert 9.8 < 80 / 8 and not lasts(9.8)
+    assert lasts(9.6)
+    assert critical_gamma(5, 80, 9.62, 8) < critical_gamma(5, 80, 9.63, 8) == math.inf
+    assert lasts(1) and 1 > 8 / 80, "B ≤ E/A, from the caption of Fig. 6, is no bound"
+
+
+def test_any_b_will_do_only_when_births_exceed_deaths_strictly():
+    assert all(critical_gamma(200, 800, B, 8) < math.inf for B in (1, 100, 1e4))
+    assert critical_gamma(8, 80, 9, 8) < critical_gamma(8, 80, 11, 8) == math.inf
+    assert integrate(Fragmentation(1e4, 8, 80, 11, 8), [1, 1], 1e4)[0] < 1e-5
+
+
+def test_the_birth_rate_that_allows_persistence_is_rising_and_concave():
+    X, tried = np.linspace(0, 1, 9), 0
+    for m in random_models(300):
+        rising = m.A > m.R0 * m.B
+        assert ((np.diff(m.births(X)) > 0) == rising).all()
+        assert ((np.diff(m.births(X), 2) < 0) == rising).all()
+        if m.E > m.R0 and critical_gamma(m.R0, m.A, m.B, m.E) < math.inf:
+            assert rising
+            tried += 1
+    assert tried > 10
+
+
+def test_falling_births_limit_occupancy_only_if_they_fall_below_deaths():
+    mild, steep = (Fragmentation(1e3, 200, 800, B, 8) for B in (20, 400))
+    assert mild.births(1) < mild.births(0) and integrate(mild, [0.5, 0.5])[0] > 0.99
+    assert steep.births(1) < 8 and integrate(steep, [0.05, 0.05])[0] < 0.1
+
+
+def test_only_the_product_of_beta_and_gamma_decides():
+    def lasts(beta, gamma):
+        def rates(logs):
+            x, u = np.exp(logs)
+            return [beta * u * (1 - x) - 1, BASE.births(x) * (1 - u / (gamma * x)) - 8]
+
+        return trajectory(rates, np.log([1, gamma]), [0, 200])[-1, 0] > -2
+
+    for beta, gamma in [(8, 1), (12, 0.5), (10, 0.5), (2, 3), (2, 2.6)]:
+        assert lasts(beta, gamma) == (beta * gamma > critical_gamma(5, 80, 1, 8))
+
+
+def test_lower_r0_never_helps():
+    limits = [critical_gamma(R0, 800, 20, 8) for R0 in (200, 60, 40, 20, 5)]
+    assert (np.diff(limits) > 0).all()
+    Gamma = (limits[0] + limits[-1]) / 2
+    assert integrate(Fragmentation(Gamma, 200, 800, 20, 8), [1, 1])[0] > 0.3
+    assert integrate(Fragmentation(Gamma, 5, 800, 20, 8), [1, 1])[0] < 1e-5
