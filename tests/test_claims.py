@@ -15,7 +15,11 @@ def numbers(last, prefix=""):
 
 # The numbered equations and figures of each paper.
 CONTENTS = {
+    "levin1974": (numbers(23), numbers(5)),
+    "ura1999": (numbers(40), numbers(7)),
+    "ogata2003": (numbers(39), numbers(7)),
     "seno1988": (numbers(14), numbers(4)),
+    "matsumoto1995": (numbers(40) | numbers(2, "A") | numbers(7, "B"), numbers(8)),
 }
 
 

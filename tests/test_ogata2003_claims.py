@@ -1,0 +1,161 @@
+"""Each statement of Ogata (2003) as printed, against eigenvalues and integration."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from patchdyn.ogata2003 import Migration
+from test_ogata2003 import BASE, eq_1, integrate, integrate_logs, total
+
+r, beta, a, b, sigma = 2, 1, 0.5, 0.3, 0.4
+ALIKE = Migration(r, beta, a, b, sigma)
+EVEN = (r - a * sigma) / (beta + b * sigma)
+FOUR = replace(BASE, r=[5, 2.5, 1.25, 0.625])
+
+
+def test_migrants_are_summed_with_their_own_patchs_rates():
+    model, N = Migration(0, 1, [0.2, 1], 0, 0), np.array([1.0, 3.0])
+    crowding = -(N**2).sum()
+    assert model.rates(N, [1, 1]).sum() == pytest.approx(crowding)
+    shares = 1 / N / (1 / N).sum()
+    printed = -(N**2) - model.a * N + shares * model.a * N.sum()
+    assert printed.sum() != pytest.approx(crowding), "as printed, moving kills animals"
+
+
+def test_migrants_spread_evenly_whenever_preference_matches_size():
+    N = np.array([1.0, 2.0, 5.0])
+    arriving = ALIKE.rates(N, rho=N) - (r - beta * N) * N + (a + b * N) * N
+    assert arriving == pytest.approx(arriving.mean())
+
+
+def test_a_rare_population_grows_at_eq_5_and_persists_by_eqs_9_and_10():
+    for growth in (0.1, 0.19, 0.21, 2):
+        model = replace(ALIKE, r=growth)
+        early, late = (integrate_logs(model, [1] * 3, t, 1e-60)[0] for t in (30, 40))
+        assert (late - early) / 10 == pytest.approx(growth - a * sigma, abs=1e-6)
+        rest = model.equilibrium([1] * 3)
+        assert rest.stable and rest.state.any() == (growth / a > sigma)
+
+
+@pytest.mark.parametrize("m", [2, 5])
+def test_there_is_no_jacobian_at_zero_for_eq_6_to_come_from(m):
+    along, aslant = (
+        ALIKE.jacobian(1e-12 * n, [1] * m) for n in (np.ones(m), 1 + np.arange(m))
+    )
+    assert np.allclose(along, aslant) == (m == 2)
+    even = np.linalg.eigvalsh(along)
+    assert even[0] == pytest.approx(r - a * (2 - sigma))
+    assert (even[0] == pytest.approx(r - a * (1 + (1 - sigma) / (m - 1)))) == (m == 2)
+
+
+@pytest.mark.parametrize("m", [2, 3, 7])
+def test_eq_7_holds_and_eq_8_does_not(m):
+    rest = ALIKE.equilibrium([1] * m)
+    assert rest.state == pytest.approx(EVEN)
+    assert rest.eigenvalues[0] == pytest.approx(a * sigma - r)
+    ours = r - 2 * beta * EVEN - a - 2 * b * EVEN - (1 - sigma) * (a + b * EVEN)
+    assert rest.eigenvalues[1:] == pytest.approx(ours) and ours == pytest.approx(
+        -3.26785714
+    )
+    printed = (m * b * r + (2 * m - 1) * a * beta + (m - 1) * a * b) * sigma
+    printed += -(m - 1) * r * beta - m * a * beta + (2 * m - 1) * b * r
+    assert abs(printed / ((m - 1) * (beta + b * sigma)) - ours) > 1
+
+
+def test_weak_preference_costs_at_second_order():
+    eps = 1e-3
+    up, down = (integrate(ALIKE, [0.5 + e, 0.5 - e]) for e in (eps, -eps))
+    n1, n2 = (up - down) / (2 * eps)
+    assert n1 + n2 == pytest.approx(0, abs=1e-6)
+    printed = -2 * (beta + sigma * b) * n1**2 / (r - sigma * a)
+    assert (total(ALIKE, [0.5 + eps, 0.5 - eps]) - 2 * EVEN) / eps**2 == pytest.approx(
+        printed, rel=1e-4
+    )
+
+
+def test_eqs_19_and_20_have_swapped_labels_and_a_wrong_sign():
+    g, h = r - a * sigma, beta + b * sigma
+    root = math.sqrt(
+        g**2 * (beta + b) ** 2 + 4 * (1 - sigma) * h * (beta * a + r * b) * (r - a)
+    )
+    eq_19 = g / (2 * h) + root / (2 * h * (beta + b))
+    N = integrate(ALIKE, [0, 1])
+    assert pytest.approx([(r - a) / (beta + b), eq_19]) == N
+    assert pytest.approx([1.15384615, 1.88466425]) == ALIKE.equilibrium([0, 1]).state
+    assert abs(N - (r - a) / (beta - b)).min() > 0.2
+
+
+def test_eqs_23_and_24_fail_under_either_labelling_but_their_sum_is_positive():
+    N = ALIKE.equilibrium([0, 1]).state
+    slopes = (ALIKE.equilibrium([1e-7, 1 - 1e-7]).state - N) / 1e-7
+    assert slopes == pytest.approx([1.94976, -0.63172], abs=1e-5)
+    assert eq_1(ALIKE, N + 1e-4 * slopes, [1e-4, 1 - 1e-4]) == pytest.approx(
+        0, abs=1e-6
+    )
+    for N1, N2 in (N, N[::-1]):
+        flow = (1 - sigma) * N1 / N2 * ((a + b * N) @ N)
+        brace = (1 - sigma) * (a + 2 * b * N2) / (
+            r - 2 * beta * N2 - a - 2 * b * N2
+        ) - 1
+        n1 = flow * brace / (r - 2 * beta * N2 - sigma * (a + 2 * b * N2))
+        n2 = -flow / (r - 2 * beta * N1 - sigma * (a + 2 * b * N1))
+        assert min(n1, n2) > 0 > slopes.min()
+    assert slopes.sum() > 0
+
+
+def test_even_preference_is_best_among_identical_patches():
+    model = Migration(2, 1, 0.5, 0, 0.9)
+    assert [total(model, [x, 1 - x]) for x in (0, 0.5)] == pytest.approx(
+        [3.09696411, 3.1]
+    )
+    assert (
+        np.diff([total(model, [x, 1 - x]) for x in np.linspace(0, 0.5, 11)]) > 0
+    ).all()
+    draws = np.random.default_rng(4).dirichlet([1] * 4, 100)
+    totals = [total(model, rho) for rho in draws]
+    assert max(totals) < total(model, [1] * 4)
+    assert np.corrcoef(draws.var(axis=1), totals)[0, 1] < -0.9
+
+
+def test_eq_26_lacks_the_crowding_coefficient():
+    model, rho = (
+        Migration([2.5, 1.5], [4, 0.5], 0.5, 0.1, 1 - 1e-6),
+        np.array([0.3, 0.7]),
+    )
+    crowding = model.beta + model.b
+    N = (model.r - model.a) / crowding
+    printed = ((model.a + model.b * N) @ N) * rho / N**2 / (rho / N).sum()
+    slopes = (model.equilibrium(rho).state - N) / 1e-6
+    assert slopes == pytest.approx(printed / crowding, rel=1e-4)
+    assert abs(slopes / printed - 1).min() > 0.5
+
+
+def test_deadly_dispersal_favours_the_least_net_growth_not_the_smallest_patch():
+    model = Migration([2.5, 1.5], [4, 0.5], 0.5, 0, 0.99)
+    assert ((model.r - model.a) / model.beta).argmin() == 0
+    totals = [integrate(model, rho).sum() for rho in np.eye(2)]
+    assert totals == pytest.approx([2.506189, 2.512484], abs=1e-6)
+    assert model.best_preference().tolist() == [0, 1]
+
+
+def test_first_order_gain_is_extreme_when_all_go_to_one_patch():
+    model = replace(FOUR, sigma=1 - 1e-5)
+    corners = [total(model, rho) for rho in np.eye(4)]
+    for rho in np.random.default_rng(5).dirichlet([1] * 4, 50):
+        assert min(corners) < total(model, rho) < max(corners)
+
+
+def test_the_poorest_patch_not_the_richest_is_best_when_dispersal_is_deadly():
+    model = replace(FOUR, sigma=0.99)
+    corners = [integrate(model, rho).sum() for rho in np.eye(4)]
+    assert (np.diff(corners) > 0).all()
+    assert model.best_preference().tolist() == [0, 0, 0, 1]
+
+
+def test_safe_dispersal_favours_a_mixture():
+    for model in (replace(BASE, sigma=0.1), replace(FOUR, sigma=0.1)):
+        corners = max(integrate(model, rho).sum() for rho in np.eye(model.m))
+        even = integrate(model, np.ones(model.m)).sum()
+        assert corners < even < integrate(model, model.best_preference()).sum()
