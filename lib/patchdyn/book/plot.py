@@ -37,6 +37,8 @@ def _axes(*spec: Any) -> tuple[str, Transform]:
     xlabel, ylabel, xlim, ylim, xscale, yscale, whole_x = spec
     ax = style.panel(xlabel, ylabel, HEIGHT, xscale=xscale, yscale=yscale)
     ax.set(xlim=xlim, ylim=ylim)
+    for text in (ax.xaxis.label, ax.yaxis.label):
+        text.set_parse_math(False)
     ax.set_position((_LEFT, _BOTTOM, _ACROSS, _UP))
     ax.minorticks_off()
     for axis, scale, whole in ((ax.xaxis, xscale, whole_x), (ax.yaxis, yscale, False)):
@@ -112,20 +114,24 @@ class Plot:
         for paint, width in layers:
             self._add(path, f"stroke:{paint};stroke-width:{width};stroke-linecap:round")
 
-    def label(self, x: float, y: float, text: str, color: str = style.INK) -> None:
-        """Name something where it is, moving the text inside the axes if need be."""
-        self._text(self._points(x, y)[0], text, color)
+    def label(
+        self, x: float, y: float, text: str, color: str = style.INK, left: bool = False
+    ) -> None:
+        """Text centred on a point, or with ``left`` starting there."""
+        self._text(self._points(x, y)[0], text, color, left)
 
     def note(self, across: float, up: float, text: str, color: str = style.INK) -> None:
         """Text at a fixed place, given in shares of the panel's width and height."""
-        self._text(_LOW + (_HIGH - _LOW) * [across, 1 - up], text, color)
+        self._text(_LOW + (_HIGH - _LOW) * [across, 1 - up], text, color, False)
 
-    def _text(self, point: Array, text: str, color: str) -> None:
-        margin = np.array([3.1 * len(text) + 2, 7])
+    def _text(self, point: Array, text: str, color: str, left: bool) -> None:
+        # The page sets the text, so its width is a guess; it keeps it in the axes.
+        margin = np.array([0 if left else 3.1 * len(text) + 2, 7])
         x, y = point.clip(_LOW + margin, _HIGH - margin).round()
-        look = style.themed(f"fill:{color};font-size:11px;text-anchor:middle")
+        look = f"fill:{color};font-size:11px" + ";text-anchor:middle" * (not left)
+        place = f'x="{x:g}" y="{y + 4:g}"'
         self.marks.append(
-            f'<text x="{x:g}" y="{y + 4:g}" style="{look}">{escape(text)}</text>'
+            f'<text {place} style="{style.themed(look)}">{escape(text)}</text>'
         )
 
     def _points(self, x: Any, y: Any) -> Array:

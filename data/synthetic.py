@@ -1,0 +1,65 @@
+"""Write the synthetic example tables: ``python data/synthetic.py``."""
+
+from pathlib import Path
+
+import numpy as np
+
+
+def meadows() -> str:
+    """Two clusters of nearly equal capacity, among scattered small patches."""
+    rng = np.random.default_rng(2000)
+    xy = np.r_[
+        rng.normal((4, 4), 0.9, (14, 2)),
+        rng.normal((15, 10), 1.1, (26, 2)),
+        rng.uniform((0, 0), (20, 14), (40, 2)),
+    ]
+    sizes = [(0, 13), (0.35, 26), (-0.7, 40)]
+    area = np.concatenate([[7.0], *(rng.lognormal(m, 0.4, n) for m, n in sizes)])
+    xy[0] = 4, 4
+    rows = [
+        f"M{number:02},{x:.2f},{y:.2f},{size:.2f}"
+        for number, ((x, y), size) in enumerate(zip(xy, area, strict=True), 1)
+    ]
+    title = "# Synthetic meadows: not a real place"
+    return "\n".join([title, "name,x (km),y (km),area (ha)", *rows, ""])
+
+
+def river() -> tuple[str, str]:
+    """Twelve reaches. Most migrants drift down; none can climb the falls."""
+    rng = np.random.default_rng(1988)
+    reaches = {
+        "spring": (0, 8, "alders"),
+        "alders": (2, 7, "fork"),
+        "tarn": (1, 3, "falls"),
+        "falls": (2.5, 4, "fork"),
+        "fork": (4.5, 5.5, "ford"),
+        "ford": (6.5, 5, "mill"),
+        "pond": (7, 8.5, "brook"),
+        "brook": (8, 7, "mill"),
+        "mill": (8.5, 4.5, "bridge"),
+        "bridge": (10.5, 3.5, "marsh"),
+        "marsh": (12, 2, "mouth"),
+        "mouth": (14, 1, None),
+    }
+    title = "# Synthetic river: not a real place"
+    patches, links = [title, "name,R,P,S,x (km),y (km)"], [title, "from,to,share"]
+    for name, (x, y, below) in reaches.items():
+        patches.append(f"{name},{rng.uniform(0.05, 0.35):.2f},1,0.9,{x},{y}")
+        if below:
+            links.append(f"{name},{below},0.6")
+            links += [f"{below},{name},0.2"] * (name != "tarn")
+    return "\n".join([*patches, ""]), "\n".join([*links, ""])
+
+
+def tables() -> dict[str, str]:
+    patches, links = river()
+    return {
+        "meadows.csv": meadows(),
+        "river_patches.csv": patches,
+        "river_links.csv": links,
+    }
+
+
+if __name__ == "__main__":
+    for file, text in tables().items():
+        (Path(__file__).parent / "examples" / file).write_text(text, encoding="utf-8")

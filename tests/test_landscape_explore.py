@@ -1,0 +1,116 @@
+"""The landscape explorer under papermill, with a kernel and on the built page."""
+
+import csv
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from book_files import turn
+from patchdyn.book.explorers.landscape import Upload, explorer
+from patchdyn.book.survey import Survey
+from test_landscape import brute_losses, matrix
+from test_network import dense, leading
+from test_readers import EXAMPLES, MEADOWS, RIVER
+
+ODD = "name;x;y;area\n=1+1;0;0;3\n<b>;1;0;2\n$x$;0;1,5;1\nÄngö;NA;1;1\n"
+
+
+def ranking(path):
+    with path.open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def test_papermill_reads_a_readers_own_table(rerun, tmp_path):
+    (tmp_path / "my.csv").write_text(ODD, encoding="cp1252")
+    results = rerun("landscape", patches="my.csv", alpha=0.5, threshold=100)
+    entries = matrix(Survey(tmp_path / "my.csv").model, 0.5)
+    assert results["capacity"] == pytest.approx(leading(entries))
+    assert results["persists"] is False and results["read"]["left_out"] == ["Ängö"]
+    assert [row["name"] for row in results["top"]] == ["=1+1", "<b>", "$x$"]
+    rows = ranking(tmp_path / "r_ranking.csv")
+    assert [row["name"] for row in rows] == ["'=1+1", "<b>", "$x$"]
+    assert [float(r["loss"]) for r in rows] == pytest.approx(
+        brute_losses(entries, range(3))
+    )
+    assert (
+        "<b>"
+        not in explorer(Survey(tmp_path / "my.csv"), 0.5, 0, None)
+        .widget.children[2]
+        .value
+    )
+
+
+def test_papermill_reads_a_network(rerun, tmp_path):
+    tables = {x: str(EXAMPLES / f"river_{x}.csv") for x in ("patches", "links")}
+    results = rerun("landscape", **tables, ranking="all.csv")
+    assert results["growth_rate"] == pytest.approx(leading(dense(RIVER)))
+    extra = 1 / np.linalg.inv(-dense(RIVER)).diagonal()
+    rows = ranking(tmp_path / "all.csv")
+    assert [float(row["rescue_growth"]) for row in rows] == pytest.approx(
+        np.sort(extra)
+    )
+
+
+def test_a_growing_network_is_ranked_by_loss(tmp_path):
+    (tmp_path / "p").write_text("name,R,P,S\npoor,0,1,1\nrich,3,1,1")
+    (tmp_path / "l").write_text("from,to,share\nrich,poor,1")
+    survey = Survey(tmp_path / "p", tmp_path / "l")
+    assert survey.rows(1) == [(1, "rich", 3), (2, "poor", 0)]
+    assert "dies out" in turn(explorer(survey, 1, 0, None), lost=1)
+
+
+def test_mistaken_parameters_are_named():
+    for arguments, message in [
+        (("nowhere.csv",), "nowhere.csv .*no such file"),
+        ((None, "links.csv"), "^patches must"),
+        ((None, None, {"colour": "red"}), "^options must"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            Survey(*arguments)
+    for values, name in [
+        ((0, 0, 1), "alpha"),
+        ((1, 80, 1), "lost"),
+        ((1, 0, -1), "threshold"),
+    ]:
+        with pytest.raises(ValueError, match=f"^{name} must"):
+            Survey().results(*values)
+
+
+def test_alpha_in_the_wrong_units_is_reported():
+    survey = Survey()
+    assert "isolates" in survey.results(1000, 0, None)["warnings"][0]
+    assert "Warning: alpha = 1000" in survey.describe()
+
+
+def test_widgets_redraw_the_verdict():
+    live = explorer(Survey(), 1, 0, threshold=12)
+    assert "persists" in live.first.verdict and "dies out" in turn(live, reach=0.5)
+
+
+def test_an_uploaded_table_gets_an_explorer_or_an_error():
+    def send(text):
+        file = {
+            "name": "my.csv",
+            "type": "",
+            "size": 0,
+            "last_modified": datetime.now(),
+        }
+        form.patches.value = (file | {"content": memoryview(text.encode())},)
+
+    form = Upload(1, None)
+    send(ODD)
+    assert (
+        "Read 3 patches" in form.report.value and "left out 1 of 4" in form.report.value
+    )
+    assert "The capacity is" in form.below.children[0].children[1].value
+    send("x,y,area\n1,1,<i>")
+    assert "row 2" in form.report.value and "<i>" not in form.report.value
+    assert form.below.children == ()
+
+
+def test_page_shows_the_librarys_capacity(slide):
+    entries = matrix(MEADOWS, 0.5)
+    kept = np.argsort(-brute_losses(entries, range(80)))[3:]
+    shown = slide("landscape/explore", reach=2, lost=3)
+    assert f"capacity is {leading(entries[kept][:, kept]):.5g}" in shown
