@@ -12,15 +12,19 @@ execute:
 parse:
   myst_enable_extensions: [colon_fence, dollarmath]
 
+# patchdyn.book.repository fills this in, where there is an address to give.
 repository:
   url: ""
 
 bibtex_bibfiles: [chapters/reference/references.bib]
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline, patchdyn.book.extension]
+  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, patchdyn.book.extension]
   config:
     myst_heading_anchors: 3
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    add_module_names: false
     bibtex_reference_style: author_year
     nb_execution_show_tb: true
     nb_merge_streams: true

@@ -1,6 +1,9 @@
 format: jb-book
 root: chapters/index
 parts:
+  - caption: First
+    chapters:
+      - file: chapters/primer
   - caption: The papers
     chapters:
       - file: chapters/seno1988/index
@@ -15,6 +18,37 @@ parts:
           - file: chapters/matsumoto1995/figures
           - file: chapters/matsumoto1995/beyond
           - file: chapters/matsumoto1995/explore
+      - file: chapters/levin1974/index
+        sections:
+          - file: chapters/levin1974/occupancy
+          - file: chapters/levin1974/derivation
+          - file: chapters/levin1974/instability
+          - file: chapters/levin1974/diversity
+          - file: chapters/levin1974/explore
+      - file: chapters/ura1999/index
+        sections:
+          - file: chapters/ura1999/model
+          - file: chapters/ura1999/derivation
+          - file: chapters/ura1999/fragmentation
+          - file: chapters/ura1999/explore
+      - file: chapters/ogata2003/index
+        sections:
+          - file: chapters/ogata2003/derivation
+          - file: chapters/ogata2003/optimum
+          - file: chapters/ogata2003/explore
+  - caption: Putting it to use
+    chapters:
+      - file: chapters/landscape/index
+        sections:
+          - file: chapters/landscape/capacity
+          - file: chapters/landscape/network
+          - file: chapters/landscape/tables
+          - file: chapters/landscape/explore
+      - file: chapters/together
   - caption: Reference
     chapters:
+      - file: chapters/reference/errata
+      - file: chapters/reference/rerunning
+      - file: chapters/reference/api
+      - file: chapters/reference/speed
       - file: chapters/reference/bibliography

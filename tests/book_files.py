@@ -17,9 +17,9 @@ NOTEBOOKS = [path for path in SOURCES if path.suffix == ".ipynb"]
 PAGES = [path.relative_to(ROOT).with_suffix(".html").as_posix() for path in SOURCES]
 
 
-def defaults(chapter):
-    """The values in the parameters cell of a chapter's explore.ipynb."""
-    cells = nbformat.read(CHAPTERS / chapter / "explore.ipynb", 4).cells
+def defaults(chapter, notebook="explore"):
+    """The values in the parameters cell of a notebook."""
+    cells = nbformat.read(CHAPTERS / chapter / f"{notebook}.ipynb", 4).cells
     first = next(cell for cell in cells if cell.cell_type == "code")
     assert "parameters" in first.metadata.tags
     values = {}

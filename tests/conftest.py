@@ -103,7 +103,8 @@ def slide(visit):
 
     def move(chapter, **values):
         page = visit(f"chapters/{chapter}.html")
-        explorer = page.locator(".pd-explorer").first
+        first = page.locator(f"[name={next(iter(values))}]")
+        explorer = page.locator(".pd-explorer", has=first)
         assert explorer.locator("input[type=range]").count() >= 2
         before = explorer.locator(".pd-plots").inner_html()
         for name, value in values.items():

@@ -15,7 +15,8 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.util.docutils import SphinxDirective
 
-from patchdyn.book import claims
+from patchdyn.book import claims, repository
+from patchdyn.book.explorers import front
 from patchdyn.book.output import BUILD_FLAG
 from patchdyn.resources import data_path
 
@@ -35,6 +36,7 @@ def fingerprint(library: Path, data: Path) -> str:
 def configure(app: Sphinx, config: Config) -> None:
     os.environ[BUILD_FLAG] = "1"
     config.html_static_path.append(str(HERE / "static"))
+    config.html_theme_options |= repository.buttons(Path(app.srcdir))
     caches = Path(app.outdir).parent / "executed"
     current = caches / fingerprint(HERE.parent, data_path(""))
     for stale in set(caches.glob("*")) - {current}:
@@ -80,8 +82,17 @@ class Claims(SphinxDirective):
         return self.parse_text_to_nodes(text)
 
 
+class FrontPicture(SphinxDirective):
+    """The front page's explorer, which needs no notebook."""
+
+    def run(self) -> list[nodes.Node]:
+        self.env.note_reread()
+        return [nodes.raw("", front.explorer().page(), format="html")]
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_directive("claims", Claims)
+    app.add_directive("front-picture", FrontPicture)
     app.add_css_file("patchdyn.css")
     app.add_js_file("patchdyn.js")
     app.connect("config-inited", configure)

@@ -1,0 +1,11 @@
+# Binder's environment: JupyterLab and the book, at the versions that make uses.
+name: patchdyn
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - -c requirements.txt
+      - jupyterlab
+      - -e .[book]
