@@ -59,8 +59,12 @@ def test_a_slider_in_jupyterlab_redraws_the_plot(browser, lab):
     page = browser.new_page(viewport={"width": 1400, "height": 3000})
     page.set_default_timeout(120_000)
     page.goto(lab)
-    page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => 0)")
+    kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+    page.wait_for_function(f"{kernel}?.connectionStatus === 'connected'")
+    # Cells sent to a kernel that is still starting can be lost.
+    page.evaluate(f"void {kernel}.info.then(() => window.answered = true)")
+    page.wait_for_function(f"window.answered && {kernel}.status === 'idle'")
+    page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
     verdict = page.locator(".widget-html .pd-verdict")
     expect(verdict).to_contain_text("growth rate is +0.05916", timeout=120_000)
     before = page.locator(".pd-plots").inner_html()
