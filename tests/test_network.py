@@ -40,6 +40,7 @@ def random_networks(count):
 
 def test_growth_rate_matches_dense_eigenvalues_on_small_networks():
     for network in random_networks(80):
+        assert network.matrix().toarray() == pytest.approx(dense(network))
         assert network.growth_rate() == pytest.approx(
             leading(dense(network)), abs=1e-12
         )

@@ -129,6 +129,9 @@ class Plot:
         margin = np.array([0 if left else 3.1 * len(text) + 2, 7])
         x, y = point.clip(_LOW + margin, _HIGH - margin).round()
         look = f"fill:{color};font-size:11px" + ";text-anchor:middle" * (not left)
+        look += (
+            f";paint-order:stroke;stroke:{style.PAPER};stroke-opacity:.6;stroke-width:3"
+        )
         place = f'x="{x:g}" y="{y + 4:g}"'
         self.marks.append(
             f'<text {place} style="{style.themed(look)}">{escape(text)}</text>'

@@ -14,7 +14,14 @@ from patchdyn.integrate import Diverged
 from patchdyn.levin1974 import Competition, Predation
 
 COMPETITION = (
-    Slider("D", "migration rate, D", 0, 0.3, 0.002, page=[i / 100 for i in range(26)]),
+    Slider(
+        "D",
+        "migration rate, D",
+        0,
+        0.3,
+        0.002,
+        page=[0.098, *(i / 100 for i in range(26))],
+    ),
     Slider(
         "b",
         "competition between species, b",

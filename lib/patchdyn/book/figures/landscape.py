@@ -13,20 +13,20 @@ from patchdyn.checks import Array
 CLASSES = ((0.02, SECOND), (0.002, THIRD), (0, MUTED))
 
 
-def colours(losses: Array, unit: float = 1) -> list[str]:
-    return [next(c for least, c in CLASSES if x >= least * unit) for x in losses]
+def colours(losses: Array) -> list[str]:
+    return [next(c for least, c in CLASSES if x >= least) for x in losses]
 
 
 def loss_map(land: Landscape, shares: Array, title: str) -> Axes:
-    """The patches, sized by area and coloured by their share."""
+    """The patches, sized and coloured by their share."""
     ax = style.panel("east (km)", "north (km)", aspect="equal", title=title)
-    ax.scatter(land.xy[:, 0], land.xy[:, 1], 14 * land.area, colours(shares), lw=0)
+    ax.scatter(land.xy[:, 0], land.xy[:, 1], 8 + 900 * shares, colours(shares), lw=0)
     top = int(np.argmax(shares))
     x, y = land.xy[top]
     label(
         ax,
-        x + 2.6,
-        y - 2.6,
+        x + 3.5,
+        y - 3.2,
         f"{land.names[top]}: {shares[top]:.0%}",
         SECOND,
         backed=True,
@@ -46,7 +46,7 @@ def stand_in(estimates: Array, losses: Array, cap: float) -> Axes:
     ax.axhline(cap, color=THIRD, lw=1)
     style.dots(ax, estimates, losses, SECOND, size=5)
     label(ax, 0.6 * top, cap + 0.05 * top, "the other cluster takes over", THIRD)
-    label(ax, 0.45 * top, 0.62 * top, "if it were exact", MUTED)
+    label(ax, 0.42 * top, 0.66 * top, "if it were exact", MUTED)
     return ax
 
 
@@ -77,7 +77,7 @@ def river(network: Network, values: Array) -> Axes:
         text = f"{name}\n{value:.2f}"
         label(
             ax,
-            x + 0.5 * above - 0.2,
+            x + (0.9 if above else 0.3),
             y + (1.05 if above else -1.1),
             text,
             color,

@@ -16,6 +16,6 @@ def releases(times: Array, totals: Mapping[float, Array]) -> Axes:
         color = style.PERSISTS if grows else style.DIES
         ax.plot(times, total, color=color)
         text = f"P = {leaving:g}: {'persists' if grows else 'dies out'}"
-        height = total[-1] / 2.5 if grows else total[len(total) // 2]
+        height = total[-1] / 6 if grows else total[len(total) // 2]
         style.label(ax, times[-1], height, text, color, ha="right")
     return ax
