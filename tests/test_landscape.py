@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.linalg import eigvalsh_tridiagonal
 from scipy.spatial.distance import cdist
 
 from patchdyn import Landscape, kernel, removal
@@ -158,3 +159,21 @@ def test_impossible_landscapes_are_named(arguments, message):
 def test_impossible_options_are_named(name):
     with pytest.raises(ValueError, match=f"^{name} must"):
         LANDSCAPES["lattice"].capacity(**{"alpha": 1, name: -1})
+
+
+@pytest.mark.parametrize(("alpha", "spread"), [(0.03, 2), (0.1, 3)])
+def test_losses_with_long_dispersal_and_very_uneven_areas(alpha, spread):
+    land = scattered(600, 10, spread=spread)
+    losses = land.loss_if_removed(alpha)
+    patches = np.argsort(-losses)[[0, 1, 5, 50, 400]]
+    assert losses[patches] == pytest.approx(
+        brute_losses(matrix(land, alpha), patches), abs=1e-8
+    )
+
+
+def test_an_even_transect_has_the_capacity_of_its_tridiagonal_inverse():
+    count, link = 10_000, math.exp(-1)
+    diagonal = np.r_[1, np.full(count - 2, 1 + link**2), 1]
+    lowest = eigvalsh_tridiagonal(diagonal, np.full(count - 1, -link), "i", (0, 0))[0]
+    land = Landscape(np.column_stack([np.arange(count), np.zeros(count)]), 1)
+    assert land.capacity(1) == pytest.approx((1 - link**2) / lowest - 1, rel=1e-11)

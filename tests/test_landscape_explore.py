@@ -114,3 +114,9 @@ def test_page_shows_the_librarys_capacity(slide):
     kept = np.argsort(-brute_losses(entries, range(80)))[3:]
     shown = slide("landscape/explore", reach=2, lost=3)
     assert f"capacity is {leading(entries[kept][:, kept]):.5g}" in shown
+
+
+def test_a_lone_patch_has_no_capacity(tmp_path):
+    (tmp_path / "one.csv").write_text("x,y,area\n0,0,1")
+    live = explorer(Survey(tmp_path / "one.csv"), 1, 0, 0.5)
+    assert "capacity is 0. A species with e/c = 0.5 dies out" in live.first.verdict

@@ -196,3 +196,19 @@ def test_impossible_starts_and_competitors_are_named():
             replace(RIVALS, **{name: value})
     with pytest.raises(ValueError, match="b must differ from a"):
         replace(RIVALS, b=1).equilibria()
+
+
+@pytest.mark.parametrize(
+    ("growth", "interactions", "start", "end"),
+    [
+        ([1, 1], [[1, 2], [2, 1]], [1e-12, 1e-13], [1, 0]),
+        ([1, 1.1], [[1, 2], [2, 1]], [1e-12, 1e-30], [1, 0]),
+        ([1, 1e-7], [[1, 0], [0, 1e-7]], [1, 1e-5], [1, 1]),
+        ([1, -1], [[1e-10, 1], [-1, 1]], [1, 0], [1e10, 0]),
+    ],
+)
+def test_tiny_founders_and_slow_species_keep_their_fate(
+    growth, interactions, start, end
+):
+    rest = Community(growth, interactions, 0, [[0]]).settle([start])
+    assert rest.state[0] == pytest.approx(end, abs=1e-9)

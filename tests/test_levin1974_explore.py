@@ -54,3 +54,7 @@ def test_page_shows_the_librarys_answers(slide):
     assert f"{even.eigenvalues[0].real:+.4f}" in slide(
         "levin1974/explore", mu=9, nu=0.3
     )
+
+
+def test_identical_species_get_a_verdict():
+    assert "any mixture" in explorers.competition_view(**RIVALS | {"b": 1}).verdict

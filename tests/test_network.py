@@ -152,3 +152,7 @@ def test_too_much_is_refused_before_it_is_tried():
 def test_impossible_networks_are_named(change, message):
     with pytest.raises(ValueError, match=message):
         Network(**{"R": 0, "P": 1, "S": 1, "shares": np.eye(2)} | change)
+
+
+def test_a_fast_flow_elsewhere_does_not_hide_a_slow_growth():
+    assert Network([1e-9, 0], [0, 1e6], 0.5, [[0, 1], [0, 0]]).growth_rate() == 1e-9

@@ -108,6 +108,8 @@ def test_every_form_reads_the_same(save, form):
         '"",coords.x1,coords.x2,area.m2.',
         "Patch ID,Easting [m],Northing [m],Area (m²)",
         "site,x_km,y_km,AREA_HA",
+        "Meadow no,x (m),y (metres),area",
+        "id,x (easting),y (northing),area",
     ],
 )
 def test_usual_headings_are_known(save, header):
@@ -135,6 +137,7 @@ def test_planar_coordinates_win_and_degrees_give_km(save):
     for land in (
         read_patches(both, lon="lon", lat="lat"),
         read_patches(save("X,Longitude,Latitude,area\n1,20,60,1\n2,20,61,1\n")),
+        read_patches(save("x (decimal degrees),y (°N),area\n20,60,1\n20,61,1\n")),
         read_patches(save("x (deg),y (deg),area\n20,60,1\n20,61,1\n")),
     ):
         assert land.capacity(0.01) == pytest.approx(math.exp(-1.11195), rel=1e-5)
@@ -220,6 +223,10 @@ def test_numbers_are_read_as_the_file_writes_them(save, text, options, area):
         ('id,x,y,area\n"a,1,1,1\nb,2,2,2\n', "row 2: a quote is not closed"),
         ("x (m),y (km),area\n1,1,1", "in one unit"),
         ("id,x,y,area\na,1,1,1\nb,2,2,2\nTotal,3,3,3", "row 4.*not a summary"),
+        ("id,name,x,y,area\n1,a,1,1,1\nTotal area,,1,1,1", "row 3.*not a summary"),
+        ('id,x,y,area,note\na,1,1,1,"\nb,2,2,2,"\nc,3,3,3,', "row 2: a quote is not"),
+        ("x;y;area\n19.915;60.125;1,5", "ambiguous.*got '19.915'"),
+        ("x,y,area (%)\n1,1,1", "not percentages"),
         ("x,y,area\n", "must have a row"),
         ("", "is empty"),
         (b"\xd0\xcf\x11\xe0", "old or locked workbook"),
@@ -236,7 +243,10 @@ def test_what_is_wrong_or_ambiguous_is_named(save, content, message):
 @pytest.mark.parametrize(
     ("links", "message"),
     [
-        ("a,c,0.5", "row 2, column 'to': must be a patch of patches, got 'c'"),
+        (
+            "a,c,0.5",
+            "row 2, column 'to': must be a name in column 'name' of patches, got 'c'",
+        ),
         ("a,b,NA", "row 2, column 'share': must be a number, got 'NA'"),
         ("a,b,0.5\na,b,0.2", "row 3, column 'to': must not repeat"),
         ("a,b,0.7\na,a,0.4", "row 3, column 'share': .*from 'a' above 1, got '0.4'"),
@@ -254,3 +264,30 @@ def test_a_network_may_have_no_links(save):
     )
     assert network.growth_rate() == 2 and network.xy is None
     assert np.isfinite(RIVER.xy).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# x y area\n1 2 3",
+        "x,y,area\n# checked by AB, June\n1,2,3",
+        'x,y,area,trees,by\n1,2,3,"oak, ash, elm,\nbirch, pine, fir",AB',
+        f'x,y,area,outline\n1,2,3,"{"1 2," * 50_000}"',
+    ],
+    ids=["savetxt", "comment", "two-line note", "outline"],
+)
+def test_notes_and_comments_do_not_get_in_the_way(save, text):
+    assert read_patches(save(text)).area.tolist() == [3]
+
+
+def test_a_keyword_with_a_unit_must_match_it(save):
+    with pytest.raises(ValueError, match="has none among"):
+        read_patches(save("x,y,Area (m2)\n1,1,1"), area="Area (ha)")
+
+
+def test_links_never_fall_back_on_row_numbers(save):
+    links = save("from,to,share\n2,1,0.5")
+    named = read_network(save("Pool,R,P,S\n2,0,1,1\n1,0,1,1", "patches"), links)
+    assert named.names == ["2", "1"] and named.shares[1, 0] == 0.5
+    with pytest.raises(ValueError, match="one column for name"):
+        read_network(save("R,P,S,Pool\n0,1,1,2\n0,1,1,1", "patches"), links)

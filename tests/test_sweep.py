@@ -60,3 +60,9 @@ def test_progress_is_shown_and_bad_cases_are_named(capsys):
     assert sweep(abs, [], progress=False).empty
     with pytest.raises(ValueError, match=r"cases\[1\] must be a dict"):
         sweep(abs, [{}, 3])
+
+
+def test_an_answer_that_cannot_be_sent_back_is_recorded():
+    cases = [{"x": x} for x in range(3)]
+    table = sweep(lambda x: (i for i in ()) if x == 1 else x, cases, 2, progress=False)
+    assert table.error.isna().tolist() == [True, False, True]

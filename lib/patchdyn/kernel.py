@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from patchdyn import checks, perron
 from patchdyn.checks import Array
 from patchdyn.integrate import SolverError
 
-ERROR = 1e-11
+ERROR = 5e-12
 MOST_LINKS = 350_000_000
 _TILE = 256
 
@@ -101,21 +105,44 @@ class Kernel:
             second[columns[len(strip) :]] += np.einsum("ij,ij->j", beyond, beyond)
         return first, second
 
-    def leading(self) -> tuple[float, Array]:
-        """The largest eigenvalue, and its unit eigenvector."""
+    def leading(self) -> float:
+        """The largest eigenvalue."""
         if self.size <= 100:
-            values, vectors = np.linalg.eigh(self.dense())
-        else:
-            values, vectors = lanczos(self.times, np.ones(self.size), 1, 1e-11)
-        return float(values[-1]), vectors[:, -1]
+            return float(np.linalg.eigvalsh(self.dense())[-1])
+        search = partial(lanczos, self.times, np.ones(self.size), 1, 1e-11)
+        with suppress(SolverError):
+            return float(search(restarts=20)[0][0])
+        # Lanczos crawls along an even transect, where elimination is quick.
+        with suppress(ValueError):
+            return perron.growth_rate(self._thinned())
+        return float(search(restarts=2000)[0][0])
+
+    def _thinned(self) -> sparse.csr_array:
+        """The entries that matter one by one; ``ValueError`` if they are too many."""
+        least = ERROR / self.size
+        count = sum(np.count_nonzero(strip > least) for *_, strip in self._strips)
+        checks.whole("the number of links", count, 0, perron.MOST_FILL)
+        pieces = []
+        for _, columns, strip in self._strips:
+            i, j = np.nonzero(strip > least)
+            shape = len(strip), self.size
+            pieces.append(sparse.csr_array((strip[i, j], (i, columns[j])), shape))
+        half = sparse.vstack(pieces)
+        return sparse.csr_array(half + half.T)
 
 
 def lanczos(
-    times: Callable[[Array], Array], start: Array, count: int, tolerance: float
+    times: Callable[[Array], Array],
+    start: Array,
+    count: int,
+    tolerance: float,
+    restarts: int,
 ) -> tuple[Array, Array]:
     """The ``count`` largest eigenpairs of a symmetric operator, in rising order."""
     operator = LinearOperator((len(start),) * 2, times, dtype=float)
     try:
-        return eigsh(operator, count, which="LA", v0=start, tol=tolerance)
-    except ArpackNoConvergence as error:
+        return eigsh(
+            operator, count, which="LA", v0=start, tol=tolerance, maxiter=restarts
+        )
+    except ArpackError as error:
         raise SolverError(f"the leading eigenvalue did not converge: {error}") from None

@@ -65,7 +65,7 @@ class Landscape:
         kernel, _ = self._kernel(alpha, MOST_PATCHES, *options)
         if kernel is None:
             return 0.0
-        return kernel.leading()[0] * float(np.exp(kernel.log_scale))
+        return kernel.leading() * float(np.exp(kernel.log_scale))
 
     def loss_if_removed(
         self,

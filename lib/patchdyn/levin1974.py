@@ -102,10 +102,10 @@ class Community:
     def settle(self, start: ArrayLike, max_steps: int = 50_000) -> Equilibrium:
         """The equilibrium reached. ``SolverError`` if the run cycles or diverges.
 
-        A start that lacks a species, or is exactly balanced, can reach an unstable
-        one. An invader is never lost to round-off, but below 1e-12 of its usual
-        density its timing is not resolved. The result's eigenvalues come from the
-        dense Jacobian, so asking for them is slow past a few thousand densities.
+        A start that lacks a species, or is exactly balanced, can reach an unstable one.
+        An invader is never lost to round-off, but one that falls below 1e-12 of its
+        usual density returns at an unresolved time. The result's eigenvalues come from
+        the dense Jacobian, so asking for them is slow past a few thousand densities.
         """
         x = checks.array("start", start, self.shape, 0).flatten()
         max_steps = checks.whole("max_steps", max_steps, 1)
@@ -115,7 +115,7 @@ class Community:
                 abs(self._transport.T), indices=x.nonzero()[0], min_only=True
             )
             alive = np.isfinite(paths)
-            x[alive] = settling.settle(self._system(alive), x[alive], max_steps)
+            x[alive] = settling.settle(self._system(x, alive), x[alive], max_steps)
         return self._at(x.reshape(self.shape))
 
     def _at(self, state: Array) -> Equilibrium:
@@ -141,7 +141,7 @@ class Community:
         places = np.r_[row, each, moves.row], np.r_[column, each, moves.col]
         return sparse.coo_array((entries, places), (x.size, x.size))
 
-    def _system(self, alive: NDArray[np.bool_]) -> settling.System:
+    def _system(self, start: Array, alive: NDArray[np.bool_]) -> settling.System:
         """The model on the densities in ``alive`` alone."""
         index, transport = alive.cumsum() - 1, self._transport[alive][:, alive]
 
@@ -156,19 +156,30 @@ class Community:
             places = index[full.row[kept]], index[full.col[kept]]
             return sparse.coo_array((full.data[kept], places), transport.shape)
 
-        pace = np.abs(self.growth).max() or self.migration.max() or 1.0
-        # The density at which a species starts to matter to any other.
-        effect = np.abs(self.interactions).max(axis=0)
-        scale = pace / np.where(effect > 0, effect, pace)
+        def each(by_species: Array) -> Array:
+            return np.tile(by_species, self.shape[0])[alive]
+
+        pace, effects = np.abs(self.growth), np.abs(self.interactions)
+        pace = np.where(pace > 0, pace, pace.max() or self.migration.max() or 1.0)
+        # The densities at which each species (column) starts to matter to each other.
+        matters = pace[:, None] / np.ma.masked_equal(effects, 0)
+        scale, largest = matters.min(axis=0).filled(1), matters.max(axis=0).filled(1)
+        founded = start.reshape(self.shape).max(axis=0)
+        floor = np.clip(settling.RTOL * founded, 1e-100 * scale, settling.ATOL * scale)
+        leaving = np.abs(transport.diagonal()) + each(np.abs(self.growth))
         return settling.System(
-            rates=lambda part: self._rates(whole(part))[alive],
+            rates=lambda x: self._rates(whole(x))[alive],
             jacobian=jacobian,
             growth=lambda x: (
                 transport + sparse.diags_array(self._per_head(whole(x))[alive])
             ),
-            scale=np.tile(scale, self.shape[0])[alive],
-            pace=pace,
-            mixing=np.abs(transport.diagonal()).max(),
+            turnover=lambda x: (
+                leaving + (abs(whole(x)).reshape(self.shape) @ effects.T).ravel()[alive]
+            ),
+            scale=each(scale),
+            ceiling=each(1e12 * np.maximum(largest, founded)),
+            pace=each(pace),
+            floor=each(floor),
         )
 
 

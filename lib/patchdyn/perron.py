@@ -25,9 +25,10 @@ def growth_rate(matrix: sparse.csr_array) -> float:
     """The eigenvalue with the largest real part; 0.0 if within round-off of it."""
     rate = matrix.diagonal().max()
     for _, block in _blocks(matrix):
-        rate = _root(block, rate)
-    flows = matrix.sum(axis=0) - matrix.diagonal()
-    return 0.0 if abs(rate) < 1e-14 * flows.max() else float(rate)
+        if (found := _root(block, rate)) > rate:
+            flow = (block.sum(axis=0) - block.diagonal()).max()
+            rate = max(rate, 0) if abs(found) < 1e-14 * flow else found
+    return float(rate)
 
 
 def inverse_diagonal(matrix: sparse.csr_array) -> Array:

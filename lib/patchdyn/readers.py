@@ -1,6 +1,7 @@
 """Read a Landscape or a Network from the tables that an ecologist keeps."""
 
 import math
+import re
 import warnings
 
 import numpy as np
@@ -28,8 +29,9 @@ def _axis(letter: str, direction: str, number: int) -> list[str]:
 
 # Headings are compared in lower case, without units, spaces or punctuation.
 NAME = ["name", "patchname", "sitename", "patch", "patchid", "site", "siteid", "reach"]
-NAME += ["id", "code", "label", "fid", "objectid"]
-SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+NAME += ["node", "nodeid", "id", "code", "label", "fid", "objectid"]
+SUMMARY = re.compile(r"((grand )?totals?( area)?|sum|mean|average):?", re.IGNORECASE)
+LENGTH = re.compile(r"(k)?(?:ilo)?(m)(?:et(?:re|er)s?)?|(ft|mi)")
 PLANAR = {"x": _axis("x", "east", 1), "y": _axis("y", "north", 2)}
 PATCHES = {
     "name": NAME,
@@ -94,8 +96,8 @@ def read_patches(
     for role in (*axes, "area"):
         table.use(role)
     units = [table.unit(role) for role in axes]
-    geographic = axes[0] == "lon" or units[0].startswith(("deg", "dd", "°"))
-    if axes[0] == "x" and all(units) and units[0] != units[1]:
+    geographic = axes[0] == "lon" or bool(re.search("deg|°|^dd$", units[0]))
+    if len({hit.groups() for hit in map(LENGTH.fullmatch, units) if hit}) > 1:
         raise ValueError(f"{table.path} must give x and y in one unit, got {units}")
 
     limits = [(-180, 360), (-90, 90)] if geographic else [ANY, ANY]
@@ -105,8 +107,12 @@ def read_patches(
     names = np.array(_names(table), dtype=object)
     whole = ~np.isnan(numbers).any(axis=1)
     for index in np.flatnonzero(whole).tolist():
-        if names[index].lower().rstrip(":") in SUMMARIES:
-            raise table.error(index, "name", "must be a patch, not a summary of others")
+        number, cells = table.rows[index]
+        if label := SUMMARY.fullmatch(names[index]) or SUMMARY.fullmatch(str(cells[0])):
+            raise ValueError(
+                f"{table.path}, row {number}: must be a patch, not a summary of "
+                f"others, got {label[0]!r}"
+            )
     if not whole.any():
         raise ValueError(
             f"{table.path} must have a row with an area and coordinates, got none"
@@ -167,15 +173,20 @@ def read_network(
     if not len(rates):
         raise ValueError(f"{patches.path} must have a row for each patch, got none")
     names = _names(patches)
+    if "name" not in patches.used:
+        patches.use("name")  # refuses: row numbers could match the wrong links
     shares = _complete(links, {"share": SHARE})[:, 0]
 
+    column = patches.header[patches.used["name"]]
     place, ends = {text: i for i, text in enumerate(names)}, []
     for role in ("target", "source"):
         links.use(role)
         for index, text in enumerate(links.texts(role)):
             if text not in place:
                 raise links.error(
-                    index, role, f"must be a patch of {patches.path.name}"
+                    index,
+                    role,
+                    f"must be a name in column {column!r} of {patches.path.name}",
                 )
         ends.append([place[text] for text in links.texts(role)])
     seen, sent = set(), np.zeros(len(names))
@@ -213,10 +224,14 @@ def _complete(table: Table, limits: dict[str, tuple[float, float]]) -> np.ndarra
 
 
 def _names(table: Table) -> list[str]:
-    """Each row's name. Without a column of names they are "1", "2", ..."""
+    """Each row's name: its column's, or an unused first column's, or 1, 2, ..."""
+    first_cells = [str(cells[0]) for _, cells in table.rows]
+    labels = {
+        cell for cell in first_cells if not re.fullmatch(r"(-?\d*[.,]\d+)?", cell)
+    }
     if table.has("name"):
         table.use("name", first=True)
-    elif table.header[0] == "" and all(cells[0] != "" for _, cells in table.rows):
+    elif 0 not in table.used.values() and len(labels) == len(first_cells):
         table.used["name"] = 0
     else:
         return [str(count) for count in range(1, len(table.rows) + 1)]

@@ -7,23 +7,28 @@ Lanczos steps tighten the bounds for those patches where they are still apart.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
 
 from patchdyn.checks import Array
+from patchdyn.integrate import SolverError
 from patchdyn.kernel import Kernel, lanczos
 
 TOLERANCE = 5e-9
-_PAIRS, _SMALL, _BATCH = 16, 500, 1000
+_RESTARTS, _SMALL, _BATCH = 15, 500, 1000
 
 
 def losses(kernel: Kernel) -> Array:
     """The share of the largest eigenvalue that goes with each patch."""
-    found = _by_bounds(kernel) if kernel.size > _SMALL else None
-    if found is not None:
-        return found
+    # With long dispersal few eigenvalues stand clear of zero, so ask for fewer.
+    for pairs in (16, 3) if kernel.size > _SMALL else ():
+        with suppress(SolverError):
+            if (found := _by_bounds(kernel, pairs)) is not None:
+                return found
+            break
     values, vectors = eigh(kernel.dense(), overwrite_a=True, driver="evd")
     batches = np.split(vectors, range(_BATCH, kernel.size, _BATCH))
     return np.concatenate([_roots(values, rows**2, np.zeros_like) for rows in batches])
@@ -40,10 +45,12 @@ def _roots(values: Array, weights: Array, rest: Callable[[Array], Array]) -> Arr
     return (1 - high / top).clip(0, 1)
 
 
-def _by_bounds(kernel: Kernel) -> Array | None:
+def _by_bounds(kernel: Kernel, pairs: int) -> Array | None:
     """The losses, or None if finding all the eigenvectors would be quicker."""
     rng = np.random.default_rng(0)
-    values, vectors = lanczos(kernel.times, rng.normal(size=kernel.size), _PAIRS, 1e-12)
+    values, vectors = lanczos(
+        kernel.times, rng.normal(size=kernel.size), pairs, 1e-12, _RESTARTS
+    )
     if values[-1] - values[-2] < TOLERANCE * values[-1]:
         return np.zeros(kernel.size)
 
@@ -56,7 +63,9 @@ def _by_bounds(kernel: Kernel) -> Array | None:
     # Lanczos can miss a copy of a tied eigenvalue, so measure what it left. The
     # shift keeps the tolerance meaningful when that is almost nothing.
     start = rng.normal(size=kernel.size)
-    (shifted,), _ = lanczos(lambda x: remainder(x) + values[-1] * x, start, 1, 1e-5)
+    (shifted,), _ = lanczos(
+        lambda x: remainder(x) + values[-1] * x, start, 1, 1e-5, 4 * _RESTARTS
+    )
     ceiling = shifted - values[-1] + 1e-4 * values[-1]
     if ceiling >= values[-2]:
         return None

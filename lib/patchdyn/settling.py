@@ -23,16 +23,19 @@ class System:
     """d(x)/dt = rates(x), for densities that are all positive at every t > 0.
 
     ``jacobian`` has the same pattern of stored entries at every state. ``growth``
-    is the matrix G(x) in rates(x) = G(x) x. ``scale`` is each density's natural
-    size, ``pace`` a typical rate and ``mixing`` the fastest rate of migration.
+    is the matrix G(x) in rates(x) = G(x) x, and ``turnover`` the sum of the sizes
+    of each row's terms. The arrays give each density its usual size, a size at
+    which it is running away, its usual rate, and the least size to resolve.
     """
 
     rates: Callable[[Array], Array]
     jacobian: Callable[[Array], sparse.coo_array]
     growth: Callable[[Array], sparse.sparray]
+    turnover: Callable[[Array], Array]
     scale: Array
-    pace: float
-    mixing: float
+    ceiling: Array
+    pace: Array
+    floor: Array
 
 
 def settle(system: System, start: Array, max_steps: int) -> Array:
@@ -43,7 +46,7 @@ def settle(system: System, start: Array, max_steps: int) -> Array:
     rank = np.argsort(order)
     rows, columns = rank[pattern.row], rank[pattern.col]
     band = int(np.abs(rows - columns).max())
-    size, scale = len(start), system.scale
+    size, floor = len(start), system.floor
 
     def rates(time: float, y: Array) -> Array:
         return system.rates(y[rank])[order]
@@ -56,19 +59,18 @@ def settle(system: System, start: Array, max_steps: int) -> Array:
         return np.bincount(places, entries, (2 * band + 1) * size).reshape(-1, size)
 
     def begin(x: Array) -> OdeSolver:
-        options = {"jac": jacobian, "rtol": RTOL, "atol": ATOL * scale[order]}
+        options = {"jac": jacobian, "rtol": RTOL, "atol": floor[order]}
         if band > _WIDEST_BAND:
             return BDF(rates, 0, x[order], 1e30, **options)
-        first = 1e-6 / (system.pace * max(1, (x / scale).max()) + system.mixing)
+        first = 1e-6 / (system.pace + system.turnover(x)).max()
         return LSODA(rates, 0, x[order], 1e30, first, lband=band, uband=band, **options)
 
-    solver, ceiling = begin(start), 1e9 * max(1, (start / scale).max())
+    solver = begin(start)
     for step in range(max_steps):
         x = solver.y[rank]
-        relative = x / scale
-        if not relative.max() < ceiling:
+        if not (x < system.ceiling).all():
             raise Diverged("the run diverges: a population grows without bound")
-        if relative.min() < -100 * ATOL:
+        if (x < -100 * floor).any():
             # Error has carried a rare population below zero, where it would run away.
             solver = begin(np.abs(x))
         elif step % 10 == 0 and _is_still(system, x):
@@ -76,8 +78,8 @@ def settle(system: System, start: Array, max_steps: int) -> Array:
             if not invading.any():
                 return _polished(system, x)
             # It only looks still: an invader is too rare for the solver to follow.
-            if (unseen := invading & (relative < 10 * ATOL)).any():
-                solver = begin(np.where(unseen, 1e4 * ATOL * scale, x))
+            if (unseen := invading & (x < 10 * floor)).any():
+                solver = begin(np.where(unseen, 1e4 * floor, x))
         if message := solver.step():
             raise SolverError(f"the solver failed before the run settled: {message}")
     raise SolverError(
@@ -87,15 +89,15 @@ def settle(system: System, start: Array, max_steps: int) -> Array:
 
 
 def _is_still(system: System, x: Array) -> bool:
-    allowed = 1e-11 * system.pace + 1e-14 * system.mixing
+    allowed = 1e-11 * system.pace + 1e-14 * system.turnover(x)
     return bool((np.abs(system.rates(x)) <= allowed * (system.scale + x)).all())
 
 
 def _can_grow(system: System, x: Array) -> Array:
     """Where a population would multiply, however rare it is now."""
     # (εI − G)⁻¹ is positive exactly when G's growth rate is below ε.
-    margin = 1e-6 * system.pace + 1e-12 * system.mixing
-    shifted = margin * sparse.eye_array(len(x)) - system.growth(x)
+    margin = 1e-6 * system.pace + 1e-12 * system.turnover(x)
+    shifted = sparse.diags_array(margin) - system.growth(x)
     return splu(sparse.csc_array(shifted)).solve(np.ones(len(x))) < 0
 
 

@@ -86,11 +86,13 @@ def _split(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[Ce
     lines: Iterator[str] = io.StringIO(text)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    # A GIS export can hold a whole outline in one cell.
+    csv.field_size_limit(max(csv.field_size_limit(), MOST_BYTES))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
-            yield number, [cell.strip() for cell in cells]
+            yield number, list(cells)
             number = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(

@@ -1,13 +1,14 @@
 """Run one function over many cases, in parallel, into a table."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import pandas as pd
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
+
+from patchdyn import checks
 
 Row = dict[str, Any]
 
@@ -31,6 +32,8 @@ def sweep(
     >>> float(table.result[0]), table.error[1]
     (0.25, 'ZeroDivisionError: division by zero')
     """
+    if checks.whole("n_jobs", n_jobs, -1) == 0:
+        raise ValueError("n_jobs must be a number of workers, or -1 for all, got 0")
     if not callable(function):
         raise ValueError(f"function must be callable, got {function!r}")
     listed = (
@@ -60,8 +63,9 @@ def _rows(
                 done += 1
                 yield row
             alone = False
-        except BrokenProcessPool as crash:
-            # A dead worker does not say which case killed it, so the next runs alone.
+        except Exception as crash:
+            # A worker died or could not send its answer. It does not say in which
+            # case, so the next one runs alone.
             if alone:
                 yield {**cases[done], "error": _describe(crash)}
                 done += 1

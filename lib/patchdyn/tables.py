@@ -75,7 +75,7 @@ class Table:
         rivals = [s.format for s, t, i in options if self._score(t[i][1])[0] == best]
         if self.sheet.separator is None and best > 2 and len(set(rivals)) > 1:
             raise ValueError(f"{self.path} must hold one such table, got {rivals}")
-        self.header = [str(cell) for cell in top[at][1]]
+        self.header = [str(cell).strip() for cell in top[at][1]]
         if self.sheet.separator == " ":
             # A unit in brackets belongs to the word before it.
             self.header = re.split(r"\0(?![(\[])", "\0".join(self.header))
@@ -99,6 +99,11 @@ class Table:
                 f"Name it with the keyword {role}=..."
             )
         self.used[role] = found[0]
+        if "%" in self.header[found[0]]:
+            raise ValueError(
+                f"{self.path}, column {self.header[found[0]]!r}: must hold plain "
+                "numbers or fractions, not percentages"
+            )
 
     def unit(self, role: str) -> str:
         return _parse(self.header[self.used[role]])[1]
@@ -162,11 +167,11 @@ class Table:
         return [(n, cells) for n, cells in islice(sheet.rows, _HEADER_WITHIN) if cells]
 
     def _is_blank(self, cells: list[Cell]) -> bool:
-        filled = [str(cell) for cell in cells if cell != ""]
-        alone = len(filled) == 1 or (
-            self.sheet.separator == " " and filled[:1] == ["#"]
-        )
-        return not filled or (alone and filled[0].startswith("#"))
+        filled = [str(cell).strip() for cell in cells if str(cell).strip()]
+        # A patch may be named #1, but then its row goes on with numbers.
+        numbers = any(re.fullmatch(r"[-+\d.,]+", cell) for cell in filled[1:])
+        in_words = not numbers or (self.sheet.separator == " " and filled[0] == "#")
+        return not filled or (filled[0].startswith("#") and in_words)
 
     def _score(self, cells: Sequence[Cell]) -> tuple[int, float]:
         """How much a row looks like the header: the roles it fills, for its length."""
@@ -176,16 +181,20 @@ class Table:
     def _matches(self, role: str, header: Sequence[Cell]) -> list[int]:
         if role in self.named:
             given = self.named[role]
-            exact = [i for i, heading in enumerate(header) if heading == given]
+            exact = [
+                i for i, heading in enumerate(header) if str(heading).strip() == given
+            ]
             folded = [
-                i for i, h in enumerate(header) if str(h).lower() == given.lower()
+                i
+                for i, h in enumerate(header)
+                if str(h).strip().lower() == given.lower()
             ]
             bare = [
                 i
                 for i, h in enumerate(header)
                 if _parse(h)[0] == _parse(given)[0] != ""
             ]
-            return exact or folded or bare
+            return exact or folded or ([] if _parse(given)[1] else bare)
         names = [_parse(h)[0] if h not in self.named.values() else "" for h in header]
         return [
             i
@@ -196,16 +205,26 @@ class Table:
 
     def _align(self) -> None:
         """Give every row one cell for each heading."""
-        width, separator = len(self.header), self.sheet.separator
-        longer = all(len(cells) == width + 1 for _, cells in self.rows)
+        separator, width = self.sheet.separator, len(self.header)
+        for number, cells in self.rows:
+            # An open quote swallows the rows after it, separators and all.
+            swallowed = (line for cell in cells for line in str(cell).split("\n")[1:])
+            if separator and any(x.count(separator) >= width - 1 for x in swallowed):
+                raise ValueError(f"{self.path}, row {number}: a quote is not closed")
+            cells[:] = [
+                cell.strip() if isinstance(cell, str) else cell for cell in cells
+            ]
+
+        lengths = {len(cells) for _, cells in self.rows}
+        trailing = all(cells[-1] == "" for _, cells in self.rows)
         # R's write.table gives its row names no heading. In a comma-separated file
         # an extra cell is more likely a decimal comma.
-        if (
-            longer
-            and separator not in (",", None)
-            and any(c[-1] != "" for _, c in self.rows)
-        ):
-            self.header, width = ["", *self.header], width + 1
+        if lengths == {width + 1} and separator not in (",", None) and not trailing:
+            self.header.insert(0, "")
+        elif lengths == {width - 1} and separator == " " and self.header[0] == "#":
+            del self.header[0]
+
+        width = len(self.header)
         for number, cells in self.rows:
             extra = separator is not None and any(cell != "" for cell in cells[width:])
             if extra or (separator == " " and len(cells) < width):
@@ -213,32 +232,26 @@ class Table:
                     f"{self.path}, row {number}: must have {width} cells, as its "
                     f"header does, got {len(cells)}: {cells}"
                 )
-            if any(
-                str(cell).count("\n")
-                and str(cell).count(separator or "\0") >= width - 1
-                for cell in cells
-            ):
-                raise ValueError(f"{self.path}, row {number}: a quote is not closed")
             cells += [""] * (width - len(cells))
 
     def _decimal_mark(self, cells: Mapping[tuple[int, str], Cell]) -> str:
         """The mark that the numbers show to be decimal; 1,234 alone shows nothing."""
-        doubtful: dict[str, tuple[int, str]] = {}
-        for place, cell in cells.items():
+        shown: dict[str, str] = {}
+        doubtful = []
+        for (index, role), cell in cells.items():
             marks = re.findall(r"[.,](?=\d)", cell) if isinstance(cell, str) else []
-            if not marks:
-                continue
-            if marks.count(marks[-1]) > 1:
-                return "," if marks[-1] == "." else "."
-            if len(marks) > 1 or not re.fullmatch(
-                r"[+-]?[1-9]\d{0,2}[.,]\d{3}", str(cell)
-            ):
-                return marks[-1]
-            doubtful.setdefault(marks[-1], place)
-        usual = "," if self.sheet.separator == ";" else "."
-        for mark, place in doubtful.items():
-            if mark != usual:
-                raise self.error(
-                    *place, "is ambiguous without decimal='.' or decimal=','"
+            if marks and re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", str(cell)):
+                doubtful.append((index, role, marks[0]))
+            elif marks:
+                grouping = marks.count(marks[-1]) > 1
+                shown.setdefault(
+                    role, {".": ",", ",": "."}[marks[-1]] if grouping else marks[-1]
                 )
-        return usual
+        point = next(iter(shown.values()), "," if self.sheet.separator == ";" else ".")
+        for index, role, mark in doubtful:
+            # Whole numbers in thousands are usual for an area, and for nothing else.
+            if mark != point and not (role in shown or (shown and role == "area")):
+                raise self.error(
+                    index, role, "is ambiguous without decimal='.' or decimal=','"
+                )
+        return point

@@ -22,6 +22,13 @@ ASPECT = float((_HIGH - _LOW)[0] / (_HIGH - _LOW)[1])
 Limits = tuple[float, float]
 
 
+def fate(margin: float) -> str:
+    """What a growth rate, or any margin over a threshold, means for a population."""
+    return (
+        "persists" if margin > 0 else "dies out" if margin < 0 else "is just balanced"
+    )
+
+
 def round_up(value: float) -> float:
     """A round axis limit at or above ``value``, so that nearby frames share axes."""
     if value <= 0:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from patchdyn import Landscape, Network, checks, perron, read_network, read_patches
+from patchdyn.book.plot import fate
 from patchdyn.book.run import write_whole
 from patchdyn.checks import Array
 from patchdyn.resources import data_path
@@ -87,7 +88,9 @@ class Survey:
         model = self.model
         key = alpha if isinstance(model, Landscape) else 0
         if key not in self._rankings:
-            if isinstance(model, Landscape):
+            if len(model.names) == 1:
+                name, values = "loss", np.zeros(1)
+            elif isinstance(model, Landscape):
                 with self._noting():
                     name, values = "loss", model.loss_if_removed(alpha)
             elif model.growth_rate() < 0:
@@ -116,17 +119,13 @@ class Survey:
         now = self.remaining(alpha, lost)
         opening = f"Without the top {lost}, the" if lost else "The"
         if isinstance(self.model, Network):
-            fate = (
-                "persists" if now > 0 else "dies out" if now < 0 else "is just balanced"
-            )
-            return f"{opening} population {fate}: its growth rate is {now:+.4g}."
+            return f"{opening} population {fate(now)}: its growth rate is {now:+.4g}."
         text = f"{opening} capacity is {now:.5g}"
         if lost and (whole := self.remaining(alpha, 0)):
             text += f", {now / whole:.0%} of the whole"
         if threshold is None:
             return f"{text}. A species persists if its e/c is below that."
-        fate = "persists" if now > threshold else "dies out"
-        return f"{text}. A species with e/c = {threshold:g} {fate}."
+        return f"{text}. A species with e/c = {threshold:g} {fate(now - threshold)}."
 
     def rows(self, alpha: float) -> list[tuple[int, str, float]]:
         """(rank, name, value) for every patch."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from patchdyn.book.explorer import Explorer, Slider
-from patchdyn.book.plot import Plot, View
+from patchdyn.book.plot import Plot, View, fate
 from patchdyn.book.style import DIES, MUTED, PERSISTS, THIRD
 from patchdyn.seno1988 import Chain
 
@@ -41,9 +41,8 @@ def view(k: int, R_k: float) -> View:
     places.dots(k, rate, THIRD, size=11)
     places.note(0, 0.95, "persists", PERSISTS)
     places.note(0.5, 0.05, "dies out", DIES)
-    fate = "persists" if rate > 0 else "dies out"
     return View(
-        [crowd, places], f"The population {fate}: its growth rate is {rate:+.3f}."
+        [crowd, places], f"The population {fate(rate)}: its growth rate is {rate:+.3f}."
     )
 
 

@@ -56,7 +56,7 @@ PREDATION = (
 
 def competition_outcome(model: Competition) -> dict[str, Any]:
     """The results file's entries for the two competitors."""
-    rests = model.equilibria()
+    rests = model.equilibria() if model.a != model.b else []
     stable = [rest for rest in rests if rest.stable]
     coexist = any(rest.state[::2].any() and rest.state[1::2].any() for rest in stable)
     unstable, gone = model.thresholds()
@@ -67,6 +67,8 @@ def competition_outcome(model: Competition) -> dict[str, Any]:
         if model.b > model.a
         else "With b < a they share both patches at any D."
     )
+    if not rests:
+        verdict = "With b = a the species are the same, and any mixture is at rest."
     return {
         "coexist": coexist,
         "verdict": verdict,
@@ -79,7 +81,7 @@ def competition_outcome(model: Competition) -> dict[str, Any]:
 def competition_view(**parameters: float) -> View:
     model = Competition(**parameters)
     R, a, b, D = model.R, model.a, model.b, model.D
-    rests, top = model.equilibria(), 1.15 * R / a
+    rests, top = model.equilibria() if a != b else [], 1.15 * R / a
 
     plane = Plot(draw.X, draw.Y, (0, top), (0, top))
     x, y = draw.hyperbola(R, a, b)
@@ -96,7 +98,7 @@ def competition_view(**parameters: float) -> View:
 
     reach = R * round_up(max(0.3, 1.05 * D / R, 1.05 * model.thresholds()[1] / R))
     diagram = Plot(draw.MIGRATION, draw.FIRST_IN_FIRST, (0, reach), (-0.04 * top, top))
-    for steps, x, stable in draw.branches(R, a, b, reach):
+    for steps, x, stable in draw.branches(R, a, b, reach) if rests else []:
         diagram.line(steps, x, PERSISTS if stable else MUTED, dashed=not stable)
     diagram.line(D, diagram.ylim, THIRD, width=1)
     for rest in sorted(rests, key=lambda rest: rest.stable):

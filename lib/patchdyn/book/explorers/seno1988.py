@@ -8,7 +8,7 @@ import numpy as np
 
 from patchdyn.book.explorer import Choice, Explorer, Slider
 from patchdyn.book.figures.seno1988 import BETA, BETA_K, threshold
-from patchdyn.book.plot import Plot, View, round_up
+from patchdyn.book.plot import Plot, View, fate, round_up
 from patchdyn.book.style import DIES, MUTED, PERSISTS, THIRD
 from patchdyn.seno1988 import BOUNDARIES, Chain, critical_beta
 
@@ -30,14 +30,13 @@ CONTROLS = (
 def verdict(chain: Chain) -> str:
     """The chain's fate, and how poor its odd patch may be."""
     rate = chain.growth_rate()
-    fate = "persists" if rate > 0 else "dies out" if rate < 0 else "is just balanced"
     critical = critical_beta(chain.beta, chain.N, chain.k, chain.boundary)
     reason = (
         "No odd patch, however poor, can end it."
         if critical == math.inf
         else f"The odd patch has β′ = {chain.beta_k:.4g}; the limit is {critical:.4g}."
     )
-    return f"The population {fate}: its growth rate is {rate:+.4g}. {reason}"
+    return f"The population {fate(rate)}: its growth rate is {rate:+.4g}. {reason}"
 
 
 def plane(chain: Chain) -> Plot:
