@@ -101,7 +101,7 @@ class PredatorPrey:
         return math.prod(math.sqrt(g.size * self._link(g)) for g in self.groups)
 
     def invasion_rate_on_ring(self, places: Sequence[int]) -> float:
-        """The same, if the patches form a ring and emigrants go only next door.
+        """The invasion rate if the patches form a ring, with only next-door moves.
 
         ``places`` are the positions of group 1's patches, counted from 0. The
         cost is that of a dense n × n eigenproblem.

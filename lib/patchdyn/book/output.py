@@ -23,7 +23,14 @@ def building_book() -> bool:
 
 def equation(left: str, right: Any) -> None:
     """Show ``left = right``, where ``left`` is LaTeX and ``right`` is from sympy."""
-    latex = rf"$\displaystyle {left} = {sp.latex(right)}$"
+    latex = f"{left} = {sp.latex(right)}"
+    if isinstance(right, sp.Add) and len(str(right)) > 85:
+        # Too wide for the page: give each term a line.
+        first, *rest = map(sp.latex, right.as_ordered_terms())
+        lines = [first, *(t if t.startswith("-") else f"+ {t}" for t in rest)]
+        body = r" \\ & ".join(lines)
+        latex = rf"\begin{{aligned}} {left} = {{}} & {body} \end{{aligned}}"
+    latex = rf"$\displaystyle {latex}$"
     display({"text/latex": latex, "text/plain": f"{left} = {right}"}, raw=True)
 
 
