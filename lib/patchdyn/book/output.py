@@ -50,7 +50,7 @@ def table(
 
     cells = [texts(column) for column in zip(*rows, strict=True)]
     frame = pd.DataFrame(list(zip(*cells, strict=True)), columns=columns)
-    html = frame.to_html(index=False, border=0, classes="pd-table")
+    html = frame.to_html(index=False, border=0, justify="left", classes="pd-table")
     wrapped = f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
     display(
         {"text/html": wrapped, "text/plain": frame.to_string(index=False)}, raw=True

@@ -30,7 +30,9 @@ def agree(first: ArrayLike, second: ArrayLike, within: float = 1e-9) -> None:
         gap = np.where(first == second, 0, np.abs(first - second)).max()
     if not gap <= within:
         raise AssertionError(f"they differ by {gap:.3g}, more than {within:g}")
-    values = "The two values" if first.size == 1 else f"All {first.size} pairs"
+    values = {1: "The two values", 2: "Both pairs"}.get(
+        first.size, f"All {first.size} pairs"
+    )
     print(f"{values} agree to within {within:g}.")
 
 

@@ -91,7 +91,7 @@ def basins(
         style.dots(ax, x0, y0, filled=stable)
         label(ax, x0 + 0.03 * top, y0 + 0.05 * top, name, ha="left", backed=True)
     label(ax, 0.8 * top, 0.22 * top, "species 1\nwins", FIRST)
-    label(ax, 0.2 * top, 0.9 * top, "species 2\nwins", SECOND)
+    label(ax, 0.13 * top, 0.93 * top, "species 2\nwins", SECOND)
     return ax
 
 

@@ -181,13 +181,8 @@ def layouts(sizes: Sequence[int], curves: Mapping[str, Sequence[float]]) -> Axes
     )
     for (name, curve), color in zip(curves.items(), style.SERIES, strict=False):
         ax.plot(sizes, curve, "o-", color=color, ms=3)
-        label(
-            ax,
-            sizes[len(sizes) // 2],
-            curve[len(sizes) // 2] - 0.07,
-            name,
-            color,
-            ha="left",
-        )
+        at = len(sizes) // 2 - 1
+        lift, side = (0.05, "right") if color == SECOND else (-0.07, "left")
+        label(ax, sizes[at], curve[at] + lift, name, color, ha=side)
     label(ax, 0.75 * sizes[-1], 0.1, "invades below the curve", PERSISTS)
     return ax

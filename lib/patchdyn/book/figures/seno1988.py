@@ -137,7 +137,7 @@ def patch_numbers(k: int, betas: Sequence[float], longest: int) -> list[Axes]:
                 )
         ax.plot(sizes, [math.cos(math.pi / (N + 1)) for N in sizes], ":", color=MUTED)
         label(ax, longest, 1.1, "all alike", MUTED, ha="left")
-        label(ax, 32, 0.1, "persists", PERSISTS)
+        label(ax, 20, 0.12, "persists", PERSISTS)
         panels.append(ax)
     return panels
 
