@@ -67,12 +67,15 @@ class Table:
         self.used: dict[str, int] = {}
 
         readings = [(s, self._top(s)) for s in sheets(self.path, encoding)]
-        options = [(s, top, i) for s, top in readings for i in range(len(top))]
+        options = [
+            (self._score(cells), sheet, top, at)
+            for sheet, top in readings
+            for at, (_, cells) in enumerate(top)
+        ]
         if not options:
             raise ValueError(f"{self.path} must have a header and rows, but is empty")
-        self.sheet, top, at = max(options, key=lambda o: self._score(o[1][o[2]][1]))
-        best = self._score(top[at][1])[0]
-        rivals = [s.format for s, t, i in options if self._score(t[i][1])[0] == best]
+        (best, _), self.sheet, top, at = max(options, key=lambda option: option[0])
+        rivals = [sheet.format for (roles, _), sheet, *_ in options if roles == best]
         if self.sheet.separator is None and best > 2 and len(set(rivals)) > 1:
             raise ValueError(f"{self.path} must hold one such table, got {rivals}")
         self.header = [str(cell).strip() for cell in top[at][1]]

@@ -2,7 +2,8 @@
 
 import itertools
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -176,6 +177,16 @@ class Explorer:
         else:
             bundle = {**self.widget._repr_mimebundle_(), "text/html": self._still()}
         display({**bundle, "text/plain": self.first.verdict}, raw=True)
+
+
+@contextmanager
+def suffixed(suffix: str, names: Collection[str]) -> Iterator[None]:
+    """Make a model's error name the notebook's parameter: ``K1`` for its ``K``."""
+    try:
+        yield
+    except ValueError as error:
+        name, rest = str(error).split(" ", 1)
+        raise ValueError(f"{name}{suffix * (name in names)} {rest}") from None
 
 
 def _verdict(view: View) -> str:

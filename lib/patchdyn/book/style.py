@@ -91,6 +91,11 @@ def label(
     ax.text(x, y, text, color=color, **options)
 
 
+def note(ax: Axes, across: float, up: float, text: str, color: str, ha: str) -> None:
+    """Text at a fixed place, given in shares of the panel's width and height."""
+    label(ax, across, up, text, color, ha=ha, transform=ax.transAxes)
+
+
 def arrow(ax: Axes, start: Any, end: Any, color: str = INK, bend: float = 0) -> None:
     """An arrow between two points, curved to its right by ``bend``."""
     shape = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={bend}"}

@@ -48,6 +48,7 @@ class Survey:
 
         self.notes: list[str] = []
         self._rankings: dict[float, dict[str, Any]] = {}
+        self._remainders: dict[tuple[float, int], float] = {}
         with self._noting():
             self.model: Landscape | Network = (
                 read_patches(patches, **options)
@@ -80,10 +81,9 @@ class Survey:
         return "\n".join(lines + [f"Warning: {note}" for note in self.notes])
 
     def ranking(self, alpha: float) -> dict[str, Any]:
-        """Columns with a row for each patch, the most important first.
+        """The ``measure``, each patch's ``values``, and their ``order`` of importance.
 
-        That is the one with the largest loss; in a declining network, the one that
-        needs the least extra growth.
+        The largest loss comes first; in a declining network, the least extra growth.
         """
         model = self.model
         key = alpha if isinstance(model, Landscape) else 0
@@ -107,6 +107,11 @@ class Survey:
     def remaining(self, alpha: float, lost: int) -> float:
         """The capacity, or growth rate, without the first ``lost`` patches."""
         lost = checks.whole("lost", lost, 0, len(self.model.names) - 1)
+        if (alpha, lost) not in self._remainders:
+            self._remainders[alpha, lost] = self._without(alpha, lost)
+        return self._remainders[alpha, lost]
+
+    def _without(self, alpha: float, lost: int) -> float:
         model, kept = self.model, np.sort(self.ranking(alpha)["order"][lost:])
         if isinstance(model, Network):
             return perron.growth_rate(model.matrix()[kept][:, kept])

@@ -1,12 +1,13 @@
 """The two explorers of the Levin (1974) chapter."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from patchdyn import SolverError
-from patchdyn.book.explorer import Explorer, Slider
+from patchdyn.book.explorer import Explorer, Slider, suffixed
 from patchdyn.book.figures import levin1974 as draw
 from patchdyn.book.plot import Plot, View, round_up
 from patchdyn.book.style import FIRST, INK, MUTED, PERSISTS, SECOND, THIRD
@@ -110,11 +111,8 @@ def competition_view(**parameters: float) -> View:
 
 def build_predation(a_prey: float, b_prey: float, **rates: float) -> Predation:
     """Eq. 21, whose a and b take a suffix here to tell them from the competitors'."""
-    try:
+    with suffixed("_prey", ("a", "b")):
         return Predation(a=a_prey, b=b_prey, **rates)
-    except ValueError as error:
-        name, rest = str(error).split(" ", 1)
-        raise ValueError(f"{name}{'_prey' * (name in 'ab')} {rest}") from None
 
 
 def predation_outcome(model: Predation) -> dict[str, Any]:
@@ -148,7 +146,7 @@ def predation_view(**parameters: float) -> View:
     wide, high = max(16, 1.1 * model.mu), max(0.35, 1.1 * model.nu)
     plane = Plot(draw.MU, draw.NU, (0, wide), (0, high))
     mu = np.linspace(0, wide, 141)
-    resting = Predation(**vars(model) | {"mu": 0, "nu": 0}).even()
+    resting = replace(model, mu=0, nu=0).even()
     if resting is not None and resting.stable:
         edge = draw.instability_edge(model, mu)
         plane.between(mu, edge, np.inf, PERSISTS)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from patchdyn import SolverError, checks
-from patchdyn.book.explorer import Explorer, Slider
+from patchdyn.book.explorer import Explorer, Slider, suffixed
 from patchdyn.book.plot import Plot, View, round_up
 from patchdyn.book.style import DIES, FIRST, PERSISTS, SECOND, THIRD
 from patchdyn.matsumoto1995 import Group, PredatorPrey
@@ -36,12 +36,10 @@ def build(n: int, k: int, **rates: float) -> PredatorPrey:
     """The model, from the paper's symbols with suffix 1 or 2."""
     n = checks.whole("n", n, 2)
     k = checks.whole("k", k, 1, n - 1)
-    groups = []
+    groups, names = [], [*_RATES, "c"]
     for suffix, size in (("1", k), ("2", n - k)):
-        try:
-            groups.append(Group(size, **{x: rates[x + suffix] for x in [*_RATES, "c"]}))
-        except ValueError as error:
-            raise ValueError(str(error).replace(" ", suffix + " ", 1)) from None
+        with suffixed(suffix, names):
+            groups.append(Group(size, **{x: rates[x + suffix] for x in names}))
     return PredatorPrey(*groups)
 
 

@@ -33,7 +33,7 @@ def loss_map(land: Landscape, shares: Array, title: str) -> Axes:
     )
     for across, (least, color) in zip((0.02, 0.33, 0.7), CLASSES, strict=True):
         text = f"● ≥ {100 * least:g}%" if least else "● less"
-        label(ax, across, 0.97, text, color, ha="left", transform=ax.transAxes)
+        style.note(ax, across, 0.97, text, color, "left")
     ax.set_ylim(top=land.xy[:, 1].max() + 2.5)
     return ax
 

@@ -219,15 +219,7 @@ def aftermath(title: str, times: Array, course: Array) -> Axes:
     ax = style.panel("time", "predators", 2.8, title=title)
     for i, color in enumerate((FIRST, SECOND)):
         ax.plot(times[: len(course)], course[:, i, 1], color=color, lw=1.2)
-        label(
-            ax,
-            0.03,
-            0.93 - 0.11 * i,
-            f"patch {i + 1}",
-            color,
-            ha="left",
-            transform=ax.transAxes,
-        )
+        style.note(ax, 0.03, 0.93 - 0.11 * i, f"patch {i + 1}", color, "left")
     ax.set_ylim(0, 1.35 * course[..., 1].max())
     return ax
 
@@ -240,15 +232,7 @@ def richness(summary: pd.DataFrame, across: str, xlabel: str) -> Axes:
         ax.plot(rows[across], rows["mean"], "o-", color=color, ms=4)
         style.shade(ax, rows[across], rows["low"], rows["high"], color)
         x, side = (0.98, "right") if across == "D" else (0.03, "left")
-        label(
-            ax,
-            x,
-            0.95 - 0.09 * row,
-            str(layout),
-            color,
-            ha=side,
-            transform=ax.transAxes,
-        )
+        style.note(ax, x, 0.95 - 0.09 * row, str(layout), color, side)
     ticks = np.unique(summary[across])[:: 2 if across == "D" else 1]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.minorticks_off()

@@ -63,9 +63,7 @@ def errors(steps: Array, curves: Mapping[str, Array]) -> Axes:
     for row, (name, curve) in enumerate(curves.items()):
         color = MUTED if "printed" in name else style.SERIES[row]
         ax.plot(steps, curve, "o--" if "printed" in name else "o-", color=color, ms=4)
-        label(
-            ax, 0.98, 0.33 - 0.09 * row, name, color, ha="right", transform=ax.transAxes
-        )
+        style.note(ax, 0.98, 0.33 - 0.09 * row, name, color, "right")
     return ax
 
 
@@ -95,7 +93,7 @@ def against_variance(preferences: Array, totals: Array, best: float) -> Axes:
     style.title(ax, "Fig. 4: four patches")
     ax.plot(preferences.var(axis=1), totals, ".", color=MUTED, ms=2.5, rasterized=True)
     ax.axhline(best, color=PERSISTS)
-    label(ax, 0.98, 0.89, "best possible", PERSISTS, ha="right", transform=ax.transAxes)
+    style.note(ax, 0.98, 0.89, "best possible", PERSISTS, "right")
     ax.ticklabel_format(useOffset=False)
     return ax
 

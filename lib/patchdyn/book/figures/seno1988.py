@@ -164,8 +164,6 @@ def profiles(chains: Sequence[Chain]) -> Axes:
     for row, (chain, color) in enumerate(zip(chains, SERIES, strict=False)):
         ax.plot(1 + np.arange(chain.N), chain.shape(), "o-", color=color, ms=4)
         text = f"{chain.boundary}: λ = {chain.growth_rate():+.3f}"
-        label(
-            ax, 0.98, 0.95 - 0.09 * row, text, color, ha="right", transform=ax.transAxes
-        )
+        style.note(ax, 0.98, 0.95 - 0.09 * row, text, color, "right")
     ax.set_ylim(bottom=0)
     return ax
