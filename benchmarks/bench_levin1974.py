@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from patchdyn.checks import Array
 from patchdyn.levin1974 import Community, ring
-from patchdyn.settling import ATOL, RTOL
+from patchdyn.numerics.settling import ATOL, RTOL
 from timing import ratio, timed
 
 

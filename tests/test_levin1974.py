@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.optimize import root
 
-from patchdyn import SolverError, settling
+from patchdyn import SolverError
 from patchdyn.book import agree_as_sets
 from patchdyn.levin1974 import TWO_PATCHES, Community, Competition, fully_linked, ring
+from patchdyn.numerics import settling
 
 RIVALS = Competition(1, 1, 2, 0.05)
 

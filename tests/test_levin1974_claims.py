@@ -9,7 +9,6 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from patchdyn.book import agree_as_sets
-from patchdyn.integrate import Diverged
 from patchdyn.levin1974 import (
     TWO_PATCHES,
     Community,
@@ -18,6 +17,7 @@ from patchdyn.levin1974 import (
     Predation,
     ring,
 )
+from patchdyn.numerics.errors import Diverged
 from test_levin1974 import RIVALS, eq_7, random_communities
 
 HUNT = Predation(K=3, L=1.5, a=1, b=2, c=1, d=0.5, mu=0, nu=0)

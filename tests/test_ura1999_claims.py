@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from patchdyn.integrate import trajectory
+from patchdyn.numerics.integrate import trajectory
 from patchdyn.ura1999 import Fragmentation, critical_gamma
 from test_ura1999 import BASE, field, integrate, random_models
 

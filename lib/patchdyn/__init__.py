@@ -1,11 +1,18 @@
 """When does a population survive in a habitat made of patches?"""
 
-from patchdyn.equilibrium import Equilibrium
-from patchdyn.integrate import SolverError
-from patchdyn.landscape import Landscape
-from patchdyn.network import Network
-from patchdyn.readers import read_network, read_patches
-from patchdyn.sweeps import sweep
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from patchdyn.landscape import Landscape, Network
+    from patchdyn.numerics.equilibrium import Equilibrium
+    from patchdyn.numerics.errors import SolverError
+    from patchdyn.sweeps import sweep
+    from patchdyn.tables import read_network, read_patches
 
 __all__ = [
     "Equilibrium",
@@ -16,3 +23,60 @@ __all__ = [
     "read_patches",
     "sweep",
 ]
+
+# Each name loads on first use, so that a model does not wait for pandas.
+_HOMES = {
+    "Equilibrium": "numerics.equilibrium",
+    "Landscape": "landscape",
+    "Network": "landscape",
+    "SolverError": "numerics.errors",
+    "read_network": "tables",
+    "read_patches": "tables",
+    "sweep": "sweeps",
+}
+
+# Module paths of earlier releases, and the modules that they now name.
+_ALIASES = {
+    "book.survey": "tables.survey",
+    "equilibrium": "numerics.equilibrium",
+    "integrate": "numerics.integrate",
+    "kernel": "landscape.kernel",
+    "network": "landscape.network",
+    "perron": "numerics.perron",
+    "readers": "tables.readers",
+    "removal": "landscape.removal",
+    "settling": "numerics.settling",
+    "sheets": "tables.sheets",
+}
+
+
+class _AliasImporter:
+    """Imports an old path as the very module that has replaced it."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        package, _dot, rest = name.partition(".")
+        if package == __name__ and rest in _ALIASES:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        new = _ALIASES[module.__name__.partition(".")[2]]
+        sys.modules[module.__name__] = import_module(f"{__name__}.{new}")
+
+
+sys.meta_path.append(_AliasImporter())  # type: ignore[arg-type]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name.isidentifier() and find_spec(f"{__name__}.{name}"):
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from patchdyn import checks, settling
+from patchdyn import checks
 from patchdyn.checks import Array
-from patchdyn.equilibrium import Equilibrium
-from patchdyn.integrate import trajectory
+from patchdyn.numerics import settling
+from patchdyn.numerics.equilibrium import Equilibrium
+from patchdyn.numerics.integrate import trajectory
 
 TWO_PATCHES = ((0, 1), (1, 0))
 

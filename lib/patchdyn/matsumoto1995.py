@@ -12,8 +12,9 @@ from scipy.optimize import brentq
 
 from patchdyn import checks
 from patchdyn.checks import Array
-from patchdyn.equilibrium import Equilibrium
-from patchdyn.integrate import SolverError, trajectory
+from patchdyn.numerics.equilibrium import Equilibrium
+from patchdyn.numerics.errors import SolverError
+from patchdyn.numerics.integrate import trajectory
 
 
 @dataclass(frozen=True)

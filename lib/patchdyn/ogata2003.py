@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from patchdyn import checks
 from patchdyn.checks import Array
-from patchdyn.equilibrium import Equilibrium
+from patchdyn.numerics.equilibrium import Equilibrium
 
 MOST_FOR_JACOBIAN = 10_000
 _root = partial(brentq, xtol=1e-300, maxiter=2000)

@@ -1,6 +1,8 @@
-"""The files of ``data/``, wherever the package is installed."""
+"""Files: those of ``data/``, wherever it is installed, and those that we write."""
 
+import os
 import tomllib
+import uuid
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -19,3 +21,13 @@ def figure_parameters(paper: str, figure: str) -> dict[str, Any]:
     """
     text = data_path(f"figures/{paper}.toml").read_text(encoding="utf-8")
     return tomllib.loads(text)[figure]
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Replace a file in one step, so that a failed run leaves the old one intact."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_text(text, encoding="utf-8", newline="")
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 
 from patchdyn import checks
 from patchdyn.checks import Array
-from patchdyn.equilibrium import Equilibrium
-from patchdyn.integrate import trajectory
+from patchdyn.numerics.equilibrium import Equilibrium
+from patchdyn.numerics.integrate import trajectory
 
 
 @dataclass(frozen=True)

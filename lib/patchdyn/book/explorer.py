@@ -15,7 +15,7 @@ from IPython.display import display
 from patchdyn.book import plot, style
 from patchdyn.book.output import building_book
 from patchdyn.book.plot import View
-from patchdyn.integrate import SolverError
+from patchdyn.numerics.errors import SolverError
 
 MOST_BYTES = 2_000_000
 
@@ -30,6 +30,14 @@ class Slider:
     high: float
     step: float
     page: Sequence[float] = ()
+
+    @classmethod
+    def over(
+        cls, name: str, label: str, low: float, high: float, step: float
+    ) -> "Slider":
+        """A slider whose every step is on the published page too."""
+        stops = [low + step * i for i in range(round((high - low) / step) + 1)]
+        return cls(name, label, low, high, step, stops)
 
     def widget(self, value: float) -> Any:
         whole = isinstance(self.step, int)

@@ -12,6 +12,7 @@ from matplotlib.transforms import Transform
 
 from patchdyn.book import style
 from patchdyn.checks import Array
+from patchdyn.landscape.report import fate as fate
 
 HEIGHT = 3.3
 _LEFT, _BOTTOM, _ACROSS, _UP = 0.19, 0.15, 0.77, 0.8
@@ -20,13 +21,6 @@ _LOW = _SIZE * [_LEFT, 1 - _BOTTOM - _UP]
 _HIGH = _SIZE * [_LEFT + _ACROSS, 1 - _BOTTOM]
 ASPECT = float((_HIGH - _LOW)[0] / (_HIGH - _LOW)[1])
 Limits = tuple[float, float]
-
-
-def fate(margin: float) -> str:
-    """What a growth rate, or any margin over a threshold, means for a population."""
-    return (
-        "persists" if margin > 0 else "dies out" if margin < 0 else "is just balanced"
-    )
 
 
 def round_up(value: float) -> float:

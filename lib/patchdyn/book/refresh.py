@@ -10,7 +10,7 @@ import nbformat
 from joblib import Parallel, delayed
 from nbclient import NotebookClient
 
-from patchdyn.book.run import write_whole
+from patchdyn.resources import write_whole
 
 KEPT = ("text/plain", "text/latex")
 

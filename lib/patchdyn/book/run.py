@@ -4,13 +4,13 @@ import ast
 import difflib
 import json
 import math
-import os
-import uuid
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from IPython.core.getipython import get_ipython
+
+from patchdyn.resources import write_whole
 
 FORMAT = 1
 
@@ -58,16 +58,6 @@ def output_path(name: str, value: Any) -> Path | None:
         f"{name} must be None or the path of a file in a folder that exists, "
         f"got {value!r}"
     )
-
-
-def write_whole(path: Path, text: str) -> None:
-    """Replace a file in one step, so that a failed run leaves the old one intact."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_text(text, encoding="utf-8", newline="")
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _injected_names() -> list[str]:

@@ -16,8 +16,8 @@ from patchdyn.book.figures.landscape import CLASSES, colours
 from patchdyn.book.output import building_book
 from patchdyn.book.plot import ASPECT, Plot, View, round_up
 from patchdyn.book.style import DIES, INK, MUTED, SECOND, THIRD
-from patchdyn.book.survey import Survey
 from patchdyn.landscape import EARTH_RADIUS_KM
+from patchdyn.tables import Survey
 
 
 def chart(survey: Survey, alpha: float, lost: int) -> Plot:

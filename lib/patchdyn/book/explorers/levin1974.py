@@ -11,8 +11,8 @@ from patchdyn.book.explorer import Explorer, Slider, suffixed
 from patchdyn.book.figures import levin1974 as draw
 from patchdyn.book.plot import Plot, View, round_up
 from patchdyn.book.style import FIRST, INK, MUTED, PERSISTS, SECOND, THIRD
-from patchdyn.integrate import Diverged
 from patchdyn.levin1974 import Competition, Predation
+from patchdyn.numerics.errors import Diverged
 
 COMPETITION = (
     Slider(

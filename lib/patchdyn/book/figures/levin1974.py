@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from patchdyn.book import style
 from patchdyn.book.style import DIES, FIRST, INK, MUTED, PERSISTS, SECOND, THIRD, label
 from patchdyn.checks import Array
-from patchdyn.integrate import trajectory
 from patchdyn.levin1974 import Community, Competition, Occupancy, Predation
+from patchdyn.numerics.integrate import trajectory
 
 X, Y = "species 1, x", "species 2, y"
 MIGRATION, FIRST_IN_FIRST = "migration rate, D", "species 1 in patch 1, x₁"

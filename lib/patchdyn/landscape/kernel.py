@@ -11,9 +11,10 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from patchdyn import checks, perron
+from patchdyn import checks
 from patchdyn.checks import Array
-from patchdyn.integrate import SolverError
+from patchdyn.numerics import perron
+from patchdyn.numerics.errors import SolverError
 
 ERROR = 5e-12
 MOST_LINKS = 350_000_000

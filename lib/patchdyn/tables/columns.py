@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -13,24 +12,13 @@ import numpy as np
 
 from patchdyn import checks
 from patchdyn.checks import Array
-from patchdyn.sheets import Cell, Sheet, sheets
+from patchdyn.landscape import Source
+from patchdyn.tables.sheets import Cell, Sheet, sheets
 
 FilePath = str | PathLike[str]
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<null>", "<na>", "none", "-", "."}
 _UNITS = r"k?m2?|sqk?m|ha|hectares?|acres?|ft|mi|metres|meters|deg|degrees|dd"
 _HEADER_WITHIN = 100
-
-
-@dataclass(frozen=True)
-class Source:
-    """What was read: the file, the column for each role, and the rows left out."""
-
-    path: str
-    format: str
-    columns: dict[str, str]
-    units: dict[str, str]
-    rows: int
-    left_out: list[str] = field(default_factory=list)
 
 
 def _parse(heading: Cell) -> tuple[str, str]:

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from patchdyn.checks import Array
-from patchdyn.integrate import SolverError
+from patchdyn.numerics.errors import SolverError
 
 MOST_FILL = 20_000_000
 _HUGE, _TRIES = 1e250, 2000

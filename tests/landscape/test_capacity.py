@@ -8,7 +8,8 @@ import pytest
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.spatial.distance import cdist
 
-from patchdyn import Landscape, kernel, removal
+from patchdyn import Landscape
+from patchdyn.landscape import kernel, removal
 
 
 def matrix(land, alpha, p=1, q=1, own=False):

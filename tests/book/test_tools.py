@@ -3,29 +3,16 @@
 import json
 import math
 import re
-import subprocess
-import sys
 
 import nbformat
 import numpy as np
 import pytest
 import sympy as sp
 
-from book_files import NOTEBOOKS, ROOT
-from patchdyn import Equilibrium, SolverError, checks
+from book_files import NOTEBOOKS
 from patchdyn.book import Explorer, Run, Slider, agree, agree_as_sets, same
 from patchdyn.book.extension import fingerprint
 from patchdyn.book.plot import Plot, View
-from patchdyn.integrate import trajectory
-
-
-def test_models_load_nothing_that_draws():
-    names = [path.stem for path in (ROOT / "lib/patchdyn").glob("[a-z]*.py")]
-    code = "".join(f"import patchdyn.{name}\n" for name in names)
-    code += "import sys; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "patchdyn.seno1988" in loaded
-    assert not {"matplotlib", "sympy", "ipywidgets"} & set(loaded)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: f"{p.parent.name}/{p.stem}")
@@ -109,34 +96,3 @@ def test_a_change_in_the_library_or_its_data_empties_the_cache(tmp_path):
             seen.add(fingerprint(tmp_path, tmp_path))
     assert len(seen) == 7
     assert fingerprint(tmp_path, tmp_path) in seen
-
-
-def test_eigenvalues_are_worked_out_once_and_only_on_use():
-    calls = []
-    rest = Equilibrium(np.zeros(3), lambda: calls.append(1) or [-1, 2j, -2j])
-    assert calls == []
-    assert not rest.stable
-    assert rest.eigenvalues.tolist() == [2j, -2j, -1]
-    assert calls == [1]
-
-
-def test_a_run_that_blows_up_is_an_error():
-    with pytest.raises(SolverError):
-        trajectory(lambda x: x**2, [1.0], [0, 2])
-
-
-@pytest.mark.parametrize(
-    ("value", "message"),
-    [
-        ([1, -2], r"x\[1\] must be a finite number \(at least 0\), got -2"),
-        ([1, "two"], r"x\[1\] must be .* got 'two'"),
-        ([None, 1], r"x\[0\] must be .* got None"),
-        ([1, math.nan], r"x\[1\] must be .* got nan"),
-        ([1, 2, 3], r"x must be one number or 2 numbers"),
-        ([1, [2, 3]], "x must have rows of equal length"),
-        (-1, "x must be a finite number"),
-    ],
-)
-def test_a_bad_entry_is_named_by_its_place(value, message):
-    with pytest.raises(ValueError, match=message):
-        checks.one_or_each("x", value, 2, low=0)

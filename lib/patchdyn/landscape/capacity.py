@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from patchdyn import checks, removal
+from patchdyn import checks
 from patchdyn.checks import Array
-from patchdyn.kernel import Kernel
-from patchdyn.tables import Source
+from patchdyn.landscape import removal
+from patchdyn.landscape.kernel import Kernel
+from patchdyn.landscape.source import Source
 
 EARTH_RADIUS_KM = 6371.0088
 MOST_PATCHES, MOST_FOR_LOSSES = 200_000, 10_000

@@ -9,14 +9,7 @@ from scipy.integrate import solve_ivp
 
 from patchdyn import checks
 from patchdyn.checks import Array
-
-
-class SolverError(RuntimeError):
-    """A computation gave no answer: it diverged, cycled or ran out of steps."""
-
-
-class Diverged(SolverError):
-    """A population grows without bound."""
+from patchdyn.numerics.errors import Diverged, SolverError
 
 
 def trajectory(

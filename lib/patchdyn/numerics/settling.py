@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from patchdyn.checks import Array
-from patchdyn.integrate import Diverged, SolverError
+from patchdyn.numerics.errors import Diverged, SolverError
 
 RTOL, ATOL = 1e-8, 1e-12
 # Up to this half-width, a banded LU in compiled code beats a general sparse one.

@@ -1,79 +1,74 @@
-"""What the landscape notebook reports about a reader's own tables."""
+"""Rank the patches of a landscape or a network, and say what the ranking means."""
 
 import csv
 import io
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from patchdyn import Landscape, Network, checks, perron, read_network, read_patches
-from patchdyn.book.plot import fate
-from patchdyn.book.run import write_whole
+from patchdyn import checks
 from patchdyn.checks import Array
-from patchdyn.resources import data_path
+from patchdyn.landscape.capacity import Landscape
+from patchdyn.landscape.network import Network
+from patchdyn.numerics import perron
+from patchdyn.resources import write_whole
 
 
-class Survey:
-    """A table of patches, with or without links, and its patches by importance."""
+def fate(margin: float) -> str:
+    """What a growth rate, or any margin over a threshold, means for a population."""
+    return (
+        "persists" if margin > 0 else "dies out" if margin < 0 else "is just balanced"
+    )
 
-    def __init__(
-        self,
-        patches: Any = None,
-        links: Any = None,
-        options: Mapping[str, str] | None = None,
-    ) -> None:
-        if patches is None and links is None:
-            patches = data_path("examples/meadows.csv")
-        elif patches == "river" and links is None:
-            patches, links = (
-                data_path(f"examples/river_{x}.csv") for x in ("patches", "links")
-            )
-        elif patches is None:
-            raise ValueError("patches must be a table when links is given, got None")
-        reader = read_patches if links is None else read_network
-        known = [
-            p.name for p in signature(reader).parameters.values() if p.default is None
-        ]
-        options = {} if options is None else options
-        if not isinstance(options, Mapping) or not set(options) <= set(known):
-            raise ValueError(
-                f"options must be a mapping with keys from {known}, got {options!r}"
-            )
 
+@contextmanager
+def noting(notes: list[str]) -> Iterator[None]:
+    """Add each new warning to ``notes``, in place of showing it."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    notes += [str(w.message) for w in caught or [] if str(w.message) not in notes]
+
+
+class Report:
+    """The patches of a ``Landscape`` or a ``Network``, by importance.
+
+    A network ignores ``alpha``. Warnings gather in ``notes``.
+
+    >>> row = Landscape([[0, 0], [1, 0], [2, 0]], 1, ["west", "middle", "east"])
+    >>> [name for rank, name, loss in Report(row).rows(alpha=1)]
+    ['middle', 'west', 'east']
+    """
+
+    def __init__(self, model: Landscape | Network) -> None:
+        if not isinstance(model, Landscape | Network):
+            raise ValueError(f"model must be a Landscape or a Network, got {model!r}")
+        self.model = model
         self.notes: list[str] = []
         self._rankings: dict[float, dict[str, Any]] = {}
         self._remainders: dict[tuple[float, int], float] = {}
-        with self._noting():
-            self.model: Landscape | Network = (
-                read_patches(patches, **options)
-                if links is None
-                else read_network(patches, links, **options)
-            )
 
     @property
     def units(self) -> str:
         """The unit of distance."""
-        assert self.model.source is not None
         if isinstance(self.model, Landscape) and self.model.geographic:
             return "km"
-        return self.model.source.units.get("x", "file's units")
+        source = self.model.source
+        return source.units.get("x", "file's units") if source else "given units"
 
     def describe(self) -> str:
         """What was read, and in which units."""
-        source = self.model.source
-        assert source is not None
-        count, file = len(self.model.names), Path(source.path).name
-        lines = [f"Read {count:,} patches from {file}, {source.format}."]
-        lines += [
-            f"  {role}: column {column!r}" for role, column in source.columns.items()
-        ]
-        if isinstance(self.model, Landscape):
+        source, count = self.model.source, len(self.model.names)
+        lines = [f"{count:,} patches."]
+        if source:
+            file = Path(source.path).name
+            lines = [f"Read {count:,} patches from {file}, {source.format}."]
+            lines += [f"  {role}: column {x!r}" for role, x in source.columns.items()]
+        if source and isinstance(self.model, Landscape):
             area = source.units.get("area", "file's units")
             lines.append(
                 f"Units: {self.units} for distance and 1/alpha, {area} for area."
@@ -91,7 +86,7 @@ class Survey:
             if len(model.names) == 1:
                 name, values = "loss", np.zeros(1)
             elif isinstance(model, Landscape):
-                with self._noting():
+                with noting(self.notes):
                     name, values = "loss", model.loss_if_removed(alpha)
             elif model.growth_rate() < 0:
                 name, values = "rescue_growth", model.rescue_growth()
@@ -121,6 +116,7 @@ class Survey:
             ).capacity(alpha)
 
     def verdict(self, alpha: float, lost: int, threshold: float | None) -> str:
+        """A sentence on what remains, for a species whose e/c is ``threshold``."""
         now = self.remaining(alpha, lost)
         opening = f"Without the top {lost}, the" if lost else "The"
         if isinstance(self.model, Network):
@@ -156,12 +152,11 @@ class Survey:
                 "capacity": now,
                 "persists": None if threshold is None else now > threshold,
             }
-        assert self.model.source is not None
         return found | {
             "verdict": self.verdict(alpha, lost, threshold),
             "top": [{"name": name, measure: x} for _, name, x in self.rows(alpha)[:10]],
             "patches": len(self.model.names),
-            "read": asdict(self.model.source),
+            "read": asdict(self.model.source) if self.model.source else None,
             "warnings": self.notes,
         }
 
@@ -176,13 +171,5 @@ class Survey:
             # A spreadsheet would run a name that opens like a formula.
             guard = "'" * name.startswith(("=", "+", "-", "@", "\t", "\r"))
             writer.writerow([rank, guard + name, value])
-        write_whole(path, text.getvalue())
+        write_whole(Path(path), text.getvalue())
         print(f"Wrote {path}")
-
-    @contextmanager
-    def _noting(self) -> Iterator[None]:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            yield
-        self.notes += [
-            str(w.message) for w in caught or [] if str(w.message) not in self.notes
-        ]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from patchdyn.landscape import Landscape
-from patchdyn.network import SLACK, Network
-from patchdyn.tables import FilePath, Table
+from patchdyn.landscape.network import SLACK, Network
+from patchdyn.tables.columns import FilePath, Table
 
 ANY, NOT_NEGATIVE, SHARE = (-math.inf, math.inf), (0, math.inf), (0, 1)
 

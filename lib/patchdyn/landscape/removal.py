@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy.linalg import eigh
 
 from patchdyn.checks import Array
-from patchdyn.integrate import SolverError
-from patchdyn.kernel import Kernel, lanczos
+from patchdyn.landscape.kernel import Kernel, lanczos
+from patchdyn.numerics.errors import SolverError
 
 TOLERANCE = 5e-9
 _RESTARTS, _SMALL, _BATCH = 15, 500, 1000

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from book_files import turn
+from landscape.test_capacity import brute_losses, matrix
+from landscape.test_network import dense, leading
 from patchdyn.book.explorers.landscape import Upload, explorer
-from patchdyn.book.survey import Survey
-from test_landscape import brute_losses, matrix
-from test_network import dense, leading
-from test_readers import EXAMPLES, MEADOWS, RIVER
+from patchdyn.tables import Survey
+from tables.test_readers import EXAMPLES, MEADOWS, RIVER
 
 ODD = "name;x;y;area\n=1+1;0;0;3\n<b>;1;0;2\n$x$;0;1,5;1\nÄngö;NA;1;1\n"
 

@@ -21,6 +21,9 @@ def leading_first(eigenvalues: ArrayLike) -> NDArray[Any]:
 class Equilibrium:
     """A state at which nothing changes. ``spectrum`` computes its eigenvalues.
 
+    A model that can decide stability exactly passes ``known_stable``, since a small
+    eigenvalue beside a huge one has no sign that can be trusted.
+
     >>> rest = Equilibrium(np.array([1.0, 2.0]), lambda: [-3.0, -0.5])
     >>> rest.eigenvalues, rest.stable
     (array([-0.5, -3. ]), True)
@@ -28,6 +31,7 @@ class Equilibrium:
 
     state: Array
     spectrum: Callable[[], ArrayLike] = field(repr=False)
+    known_stable: bool | None = field(default=None, repr=False)
 
     @cached_property
     def eigenvalues(self) -> NDArray[Any]:
@@ -37,5 +41,7 @@ class Equilibrium:
     @cached_property
     def stable(self) -> bool:
         """Whether every eigenvalue has a real part below zero, beyond round-off."""
+        if self.known_stable is not None:
+            return bool(self.known_stable)
         values = self.eigenvalues
         return bool(values[0].real < -1e-14 * np.abs(values).max())

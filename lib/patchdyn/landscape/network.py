@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from patchdyn import checks, perron
+from patchdyn import checks
 from patchdyn.checks import Array
-from patchdyn.tables import Source
+from patchdyn.landscape.source import Source
+from patchdyn.numerics import perron
 
 MOST_PATCHES, MOST_FOR_RESCUE, MOST_FOR_LOSSES = 200_000, 20_000, 1_000
 # Shares that were meant to sum to 1 may exceed it by this much round-off.

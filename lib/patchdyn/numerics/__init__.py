@@ -1,0 +1,1 @@
+"""Eigenvalues, integration, equilibria and solver errors. It knows no ecology."""
