@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from patchdyn.ogata2003 import Migration
 
 BASE = Migration([2, 1.5], 1, 0.5, 0, 0.5)
+DOOMED = Migration([1, -0.1], [1, 0.01], [2, 0], [0, 1], 0)
 
 
 def eq_1(model, N, rho):
@@ -128,6 +129,69 @@ def test_no_optimiser_beats_the_best_preference_even_with_sinks():
         assert total(model, rho) <= best + 1e-12
         assert -found.fun <= best + 1e-12
         assert found.fun == 0 or -found.fun == pytest.approx(best, rel=1e-4)
+
+
+def test_the_best_preference_can_doom_a_rare_population():
+    best = DOOMED.best_preference()
+    assert best == pytest.approx([0.054, 0.946], abs=1e-3)
+    assert integrate(DOOMED, best).sum() == pytest.approx(2.606, abs=1e-3)
+    assert np.exp(integrate_logs(DOOMED, best, 500, 1e-3)).max() < 1e-8
+    assert np.exp(integrate_logs(DOOMED, [1, 1], 500, 1e-3)).min() > 0.8
+
+
+def test_every_start_ends_alike_when_no_patch_has_negative_a_beta_plus_b_r():
+    tried = 0
+    for model, rho in random_cases(30):
+        rho = rho + 0.01
+        if (model.a * model.beta + model.b * model.r >= 0).all():
+            state, tried = model.equilibrium(rho).state, tried + 1
+            assert state.any() == (model.rare_growth_rate(rho) > 0)
+            for start in (1e-6, 100) if state.any() else ():
+                end = np.exp(integrate_logs(model, rho, 3000, start))
+                assert end == pytest.approx(state, abs=1e-6)
+    assert tried > 20
+
+
+def test_each_patch_helps_every_other():
+    rng = np.random.default_rng(6)
+    for model, rho in random_cases(100):
+        slopes = model.jacobian(10 ** rng.uniform(-3, 3, len(rho)), rho)
+        assert (slopes[~np.eye(len(rho), dtype=bool)] >= 0).all()
+
+
+def flows(model):
+    """Immigrants, and surviving emigrants, under the best preference."""
+    rho = model.best_preference()
+    N = model.equilibrium(rho).state
+    sent = (1 - model.sigma) * (model.a + model.b * N) * N
+    pull = rho / np.where(rho > 0, N, 1)
+    return sent.sum() * pull / pull.sum(), sent
+
+
+def test_at_best_a_poorer_patch_gains_more_on_balance():
+    rng = np.random.default_rng(7)
+    for _ in range(300):
+        beta, a, b = 10 ** rng.uniform(-2, 1, 3)
+        sigma, above = rng.uniform(), np.sort(10 ** rng.uniform(-2, 1, 4))
+        received, sent = flows(Migration(sigma * a + above, beta, a, b, sigma))
+        assert (np.diff(received - sent) < 0).all()
+        received, _ = flows(Migration(a + above, beta, a, 0, sigma))
+        assert (np.diff(received) <= 0).all()
+
+
+def test_at_best_the_richer_patch_can_be_preferred_and_receive_more():
+    model = replace(BASE, b=1, sigma=0.1)
+    assert model.best_preference() == pytest.approx([0.567, 0.433], abs=1e-3)
+    assert flows(model)[0] == pytest.approx([3.059, 2.708], abs=1e-3)
+
+
+def test_with_no_deaths_the_best_total_beats_isolation_only_if_growth_differs():
+    for model, _ in random_cases(50):
+        unequal = replace(model, r=model.r + 0.4, sigma=0)
+        for habitat in (unequal, replace(unequal, r=1.3)):
+            most = total(habitat, habitat.best_preference())
+            gain = most - (habitat.r / habitat.beta).sum()
+            assert gain > 1e-9 if habitat is unequal else abs(gain) < 1e-12
 
 
 def test_preference_is_even_where_it_makes_no_difference():

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from patchdyn.numerics.integrate import trajectory
 from patchdyn.ogata2003 import Migration
 from test_ogata2003 import BASE, eq_1, integrate, integrate_logs, total
 
@@ -13,6 +14,15 @@ r, beta, a, b, sigma = 2, 1, 0.5, 0.3, 0.4
 ALIKE = Migration(r, beta, a, b, sigma)
 EVEN = (r - a * sigma) / (beta + b * sigma)
 FOUR = replace(BASE, r=[5, 2.5, 1.25, 0.625])
+
+
+def test_levins_and_vance_rest_where_the_introduction_says():
+    colonisation, extinction = 0.8, 0.3
+    p = trajectory(
+        lambda p: colonisation * p * (1 - p) - extinction * p, [0.01], [0, 99]
+    )
+    assert p[-1] == pytest.approx((colonisation - extinction) / colonisation)
+    assert integrate(replace(ALIKE, sigma=0), [1] * 3) == pytest.approx(r / beta)
 
 
 def test_migrants_are_summed_with_their_own_patchs_rates():
@@ -39,15 +49,16 @@ def test_a_rare_population_grows_at_eq_5_and_persists_by_eqs_9_and_10():
         assert rest.stable and rest.state.any() == (growth / a > sigma)
 
 
-@pytest.mark.parametrize("m", [2, 5])
-def test_there_is_no_jacobian_at_zero_for_eq_6_to_come_from(m):
-    along, aslant = (
-        ALIKE.jacobian(1e-12 * n, [1] * m) for n in (np.ones(m), 1 + np.arange(m))
-    )
-    assert np.allclose(along, aslant) == (m == 2)
-    even = np.linalg.eigvalsh(along)
-    assert even[0] == pytest.approx(r - a * (2 - sigma))
-    assert (even[0] == pytest.approx(r - a * (1 + (1 - sigma) / (m - 1)))) == (m == 2)
+@pytest.mark.parametrize("m", [2, 3, 5])
+def test_eq_6_is_an_eigenvalue_of_the_one_sided_derivatives_at_zero(m):
+    axes = 1e-10 * (np.eye(m) + 1e-12)
+    partials = np.transpose([eq_1(ALIKE, N, np.ones(m)) for N in axes]) / 1e-10
+    eq_6 = r - a * (1 + (1 - sigma) / (m - 1))
+    expected = [eq_6] * (m - 1) + [r - a * sigma]
+    assert np.linalg.eigvalsh(partials) == pytest.approx(expected)
+    N = 1e-10 * (1 + np.arange(m))
+    linear = partials @ N / 1e-10 == pytest.approx(ALIKE.rates(N, [1] * m) / 1e-10)
+    assert linear == (m == 2)
 
 
 @pytest.mark.parametrize("m", [2, 3, 7])
@@ -60,8 +71,14 @@ def test_eq_7_holds_and_eq_8_does_not(m):
         -3.26785714
     )
     printed = (m * b * r + (2 * m - 1) * a * beta + (m - 1) * a * b) * sigma
-    printed += -(m - 1) * r * beta - m * a * beta + (2 * m - 1) * b * r
-    assert abs(printed / ((m - 1) * (beta + b * sigma)) - ours) > 1
+    printed += -(m - 1) * r * beta - m * a * beta
+    last, below = (2 * m - 1) * b * r, (m - 1) * (beta + b * sigma)
+    assert abs((printed + last) / below - ours) > 1
+    avoidance = (1 - sigma) * (a + b * EVEN)
+    mended = (printed - last) / below
+    assert mended == pytest.approx(ours + avoidance - avoidance / (m - 1))
+    assert (mended == pytest.approx(ours)) == (m == 2)
+    assert mended < a * sigma - r
 
 
 def test_weak_preference_costs_at_second_order():
@@ -103,6 +120,14 @@ def test_eqs_23_and_24_fail_under_either_labelling_but_their_sum_is_positive():
         n2 = -flow / (r - 2 * beta * N1 - sigma * (a + 2 * b * N1))
         assert min(n1, n2) > 0 > slopes.min()
     assert slopes.sum() > 0
+
+    # With patch 1 favoured, the printed pieces give the slopes once rearranged.
+    N2, N1 = N
+    flow = (1 - sigma) * N1 / N2 * ((a + b * N) @ N)
+    own = r - 2 * beta * N2 - (a + 2 * b * N2)
+    brace = (1 - sigma) * (a + 2 * b * N2) / own + 1
+    n1 = flow * brace / (r - 2 * beta * N1 - sigma * (a + 2 * b * N1))
+    assert slopes == pytest.approx([-flow / own, n1], abs=1e-5)
 
 
 def test_even_preference_is_best_among_identical_patches():

@@ -1,21 +1,36 @@
 """Ogata (2003): migrants that prefer some patches, and avoid crowded ones."""
 
 import math
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from patchdyn import checks
 from patchdyn.checks import Array
 from patchdyn.numerics.equilibrium import Equilibrium
+from patchdyn.numerics.errors import SolverError
 
 MOST_FOR_JACOBIAN = 10_000
-_root = partial(brentq, xtol=1e-300, maxiter=2000)
+_root = partial(brentq, xtol=1e-300, maxiter=5000)
+
+
+@contextmanager
+def _in_range() -> Iterator[None]:
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            yield
+    except ArithmeticError:
+        raise SolverError(
+            "these numbers span more than floating point can hold; try other units"
+        ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,103 +69,121 @@ class Migration:
         lists = (x for x in (self.r, self.beta, self.a, self.b) if x.ndim)
         return next(map(len, lists), None)
 
+    @_in_range()
     def rates(self, state: ArrayLike, rho: ArrayLike) -> Array:
         """The right-hand side of eq. 1. A patch with ρᵢ > 0 needs Nᵢ > 0."""
         N, shares, _ = self._choice(state, rho)
         r, beta, a, b = self._patches(len(N))
-        leaving = (a + b * N) * N
-        return (r - beta * N) * N - leaving + shares * (1 - self.sigma) * leaving.sum()
+        leaving, live = (a + b * N) * N, 1 - self.sigma
+        # Migrants that come home are left out of both flows, where they would cancel.
+        lost = leaving * (self.sigma + live * _others(shares))
+        return (r - beta * N) * N - lost + live * shares * _others(leaving)
 
+    @_in_range()
     def jacobian(self, state: ArrayLike, rho: ArrayLike) -> Array:
         """The dense Jacobian of eq. 1, for up to 10,000 patches."""
         N, shares, per_head = self._choice(state, rho)
-        checks.whole(
-            "the number of patches in a Jacobian", len(N), 1, MOST_FOR_JACOBIAN
-        )
+        _few_enough(len(N))
         r, beta, a, b = self._patches(len(N))
-        arriving = (1 - self.sigma) * ((a + b * N) * N).sum()
-        own = r - a - 2 * (beta + b) * N - arriving * per_head
-        others = (1 - self.sigma) * (a + 2 * b * N) + arriving * per_head
-        return np.diag(own) + np.outer(shares, others)
+        live, driven = 1 - self.sigma, a + 2 * b * N
+        passed_on = live * (driven + ((a + b * N) @ N) * per_head)
+        matrix = np.outer(shares, passed_on)
+        own = r - 2 * beta * N - self.sigma * driven - passed_on * _others(shares)
+        np.fill_diagonal(matrix, own)
+        return matrix
 
+    @_in_range()
     def equilibrium(self, rho: ArrayLike) -> Equilibrium:
-        """Where the population rests under the preferences ``rho``, in linear time.
+        """Where a large population comes to rest under ``rho``, in linear time.
 
-        It is unique unless a patch has aβ + br < 0; then this is the one reached
-        from a large population. Extinction has no Jacobian: its one eigenvalue is
-        ``rare_growth_rate``.
+        If every patch has aβ + br ≥ 0, a small population rests there too. Otherwise
+        there may be lower states, and a rare population may die out: see
+        ``rare_growth_rate``. Extinction has no Jacobian; its one eigenvalue is that
+        rate.
         """
         rho = self._preference(rho)
+        balance = _Balance(self, rho)
+        N, fed = balance.floor.copy(), rho > 0
         r, beta, a, b = self._patches(len(rho))
-        N = np.maximum(r - a, 0) / (beta + b)
-        chosen = rho > 0
-        fed = _fed_sizes((r - a)[chosen], (beta + b)[chosen], rho[chosen])
+        if not (push := balance.largest_root()):
+            # No one leaves the occupied patches, so the empty ones form a model apart.
+            values, empty = -abs(r - a), N == 0
+            if fed[empty].any():
+                rest = Migration(r[empty], beta[empty], a[empty], b[empty], self.sigma)
+                values = np.r_[values[~empty], rest.rare_growth_rate(rho[empty])]
+            return Equilibrium(N, values.copy, values.max() < 0)
 
-        def balance(push: float) -> float:
-            """Survivors less settlers, if patch i takes in push² ρᵢ/Nᵢ."""
-            N[chosen] = fed(push)
-            settling = push * (rho[chosen] @ (push / N[chosen]))
-            return float((1 - self.sigma) * ((a + b * N) @ N) - settling)
+        def spectrum() -> Array:
+            _few_enough(len(N))
+            returned = (1 - self.sigma) * (a + 2 * b * N)[fed]
+            return np.r_[balance.spectrum(push, returned), -abs(r - a)[~fed]]
 
-        # Start above every root. Σ(gN − hN²) = 0 caps each patch's size.
-        g, h = np.maximum(r - self.sigma * a, 0), beta + self.sigma * b
-        cap = g / h + 2 * np.sqrt((g * g / h).sum() / h)
-        push = math.sqrt((cap**2 * ((beta + b) * cap - (r - a)))[rho.argmax()])
-        for _ in range(80 if push > 0 else 0):
-            if balance(push / 2) > 0:
-                N[chosen] = fed(_root(balance, push / 2, push))
-                break
-            push /= 2
-        else:
-            N = np.maximum(r - a, 0) / (beta + b)
-        return Equilibrium(N, partial(self._spectrum, N, rho))
+        N[fed] = balance.sizes(push)
+        crosses = balance.monotone or balance.shape(push)[0] > 0
+        return Equilibrium(N, spectrum, crosses and (r != a)[~fed].all())
 
+    @_in_range()
     def rare_growth_rate(self, rho: ArrayLike) -> float:
-        """The growth rate of a rare population; it persists if this is positive."""
+        """The growth rate of a rare population, which recovers if this is positive.
+
+        If it is negative a large population may still last, but only if some patch
+        has aβ + br < 0.
+        """
         rho = self._preference(rho)
         r, _, a, _ = self._patches(len(rho))
-        net, returned = (r - a)[rho > 0], (1 - self.sigma) * a[rho > 0]
-        weight, lag = np.sqrt(rho[rho > 0]), net.max() - net
+        net, g = (r - a)[rho > 0], (r - self.sigma * a)[rho > 0]
+        weight = np.sqrt(rho[rho > 0])
 
-        def excess(lift: float) -> float:
-            # Growing at net.max() + lift, patch i holds √(ρᵢ / (lagᵢ + lift)).
-            return (weight * (lag + lift - returned) / np.sqrt(lag + lift)).sum()
+        def excess(rate: float) -> float:
+            # Growing at this rate, patch i holds √(ρᵢ / (rate − netᵢ)).
+            return float(weight @ ((rate - g) / np.sqrt(rate - net)))
 
-        most = 2 * returned.max()
-        lift = (
-            _root(excess, 1e-30 * most, most)
-            if most and excess(1e-30 * most) < 0
-            else 0
-        )
-        return float(max(net.max() + lift, (r - a).max()))
+        return float(max(_rising_root(excess, net.max(), g.max()), (r - a).max()))
 
+    @_in_range()
     def best_preference(self, m: int | None = None) -> Array:
-        """The preferences, summing to 1, under which the total population is largest.
+        """The preferences, summing to 1, under which the total at rest is largest.
+
+        Largest is not safest: if a patch has aβ + br < 0, they can doom a rare
+        population that other preferences would save. Check ``rare_growth_rate``.
 
         ``m`` is needed only if every rate is a single number. Where preference makes
         no difference, as when the population must die out, they are even.
+
+        >>> model = Migration([1, -0.1], [1, 0.01], [2, 0], [0, 1], 0)
+        >>> best, even = model.best_preference(), [1, 1]
+        >>> [round(model.rare_growth_rate(rho), 3) for rho in (best, even)]
+        [-0.036, 0.29]
         """
         m = checks.whole("m, the number of patches,", self.m if m is None else m, 1)
-        r, beta, a, b = self._patches(m)
-        g, h, alone = r - self.sigma * a, beta + self.sigma * b, (r - a) / (beta + b)
-
-        def sizes(mu: float) -> tuple[Array, Array]:
-            """Each patch's population, and the immigration that it needs."""
-            N = np.maximum(np.maximum(alone, 0), (g + mu) / (2 * h))
-            return N, (beta + b) * N * (N - alone)
+        net, crowding, h, floor, surplus = self._floors(m)
+        # A patch is topped up by (μ − entry)/2h once the multiplier μ passes its entry.
+        entry = h * floor - surplus
 
         def spare(mu: float) -> float:
-            N, needed = sizes(mu)
-            return (1 - self.sigma) * ((a + b * N) @ N) - needed.sum()
+            spent = np.maximum(mu - entry, 0) @ ((mu + entry) / h) / 4
+            return float(floor @ surplus - spent)
 
-        mu = np.abs(r).max() + a.max()
-        if spare(0) > 0:
-            while spare(mu) > 0:
-                mu *= 2
-            N, needed = sizes(_root(spare, 0, mu))
-            if needed.any():
-                return N * needed / (N @ needed)
-        return np.full(m, 1 / m)
+        if spare(0) <= 0:
+            return np.full(m, 1 / m)
+        # μ is measured from the last entry, since it may pass it by less than a digit.
+        entries = np.sort(np.r_[0, entry[entry > 0]])
+        last = entries[bisect_left(entries, True, key=lambda mu: spare(mu) <= 0) - 1]
+        fed = entry <= last
+        square = 4 * spare(last) / (1 / h[fed]).sum()
+        beyond = square / (np.sqrt(last**2 + square) + last)
+        extra = fed * (last - entry + beyond) / (2 * h)
+        rho = (floor + extra) ** 2 * (crowding * extra + np.maximum(-net, 0))
+        return rho / rho.sum()
+
+    def _floors(self, m: int) -> tuple[Array, ...]:
+        """r − a, β + b, h, the size with no immigrants, and g − hN at that size."""
+        r, beta, a, b = self._patches(m)
+        net, crowding = r - a, beta + b
+        floor = np.maximum(net, 0) / crowding
+        sent = (1 - self.sigma) * (a + b * floor)
+        surplus = np.where(net > 0, sent, r - self.sigma * a)
+        return net, crowding, beta + self.sigma * b, floor, surplus
 
     def _patches(self, m: int) -> list[Array]:
         rates = {name: getattr(self, name) for name in ("r", "beta", "a", "b")}
@@ -175,15 +208,116 @@ class Migration:
         shares = rho / safe / (rho / safe).sum()
         return N, shares, shares / safe
 
-    def _spectrum(self, N: Array, rho: Array) -> NDArray[Any]:
-        if (N[rho > 0] > 0).all():
-            return np.linalg.eigvals(self.jacobian(N, rho))
-        if not N.any():
-            return np.array([self.rare_growth_rate(rho)])
-        # No one leaves the occupied patches, so the empty ones form their own model.
-        r, beta, a, b = (rate[N == 0] for rate in self._patches(len(N)))
-        empty = Migration(r, beta, a, b, self.sigma).rare_growth_rate(rho[N == 0])
-        return np.r_[(self.a - self.r + 0 * N)[N > 0], empty]
+
+class _Balance:
+    """Survivors less settlers, when patch i rests on push² ρᵢ/Nᵢ immigrants.
+
+    Each root is an equilibrium, and every patch grows with the push.
+    """
+
+    def __init__(self, model: Migration, rho: Array) -> None:
+        net, crowding, h, self.floor, surplus = model._floors(len(rho))
+        fed = rho > 0
+        self.given = (self.floor * surplus) @ ~fed
+        self.net, self.crowding, self.h = net[fed], crowding[fed], h[fed]
+        self.rho, self.surplus = rho[fed], surplus[fed]
+        self.sizes = _fed_sizes(self.net, self.crowding, self.rho)
+        self.sinks = np.flatnonzero(self.net < 0)
+        self.pull = self.rho / self.crowding
+        # As aβ + br ≥ 0, which makes each patch's term fall once divided by the push.
+        self.monotone = bool((surplus * crowding >= h * np.minimum(net, 0))[fed].all())
+
+        # Σ(gN − hN²) = 0 caps each patch's size, and so the push.
+        g, k = np.maximum(surplus + h * self.floor, 0), rho.argmax()
+        cap = g[k] / h[k] + 2 * np.sqrt((g @ (g / h)) / h[k])
+        self.top = cap * np.sqrt(crowding[k] * cap - net[k])
+
+    def __call__(self, push: float) -> float:
+        N, per_head = self._terms(push)
+        return float(self.given + N @ per_head)
+
+    def largest_root(self) -> float:
+        """The push at the state that a large population reaches; 0 if none move."""
+        certain = self.given > 0 or self.surplus[self.net >= 0].any()
+        push = above = self.top
+        for _ in range(10_000):
+            if not (certain or push > 0 and self._may_rise_below(push)):
+                return 0
+            if (value := self(push)) > 0:
+                return _root(self, push, above)
+            above = push
+            push *= 0.25 if self.monotone else math.exp(-self._safe_step(push, value))
+            if push == above:
+                return push
+            if push < 1e-150:
+                raise FloatingPointError
+        raise SolverError("the balance of migrants stays too near 0 to find its root")
+
+    def shape(self, push: float) -> tuple[float, float]:
+        """How fast balance/push falls with log(push), and a bound on its curvature.
+
+        Both are multiplied by ``push``. The bound holds down to push/e.
+        """
+        N, per_head = self._terms(push)
+        arrivals = (push / N) ** 2 * self.pull
+        weight, crowded = N * N / (N + 2 * arrivals), 2 * self.h * arrivals
+        return (
+            float(self.given + weight @ (per_head + crowded)),
+            float(3 * self.given + 4 * weight @ (abs(per_head) + crowded)),
+        )
+
+    def spectrum(self, push: float, returned: Array) -> list[float]:
+        """The eigenvalues at a root, each to its own precision, however small."""
+        # The Jacobian is diagonal plus rank one, so one lies above each diagonal entry.
+        N = self.sizes(push)
+        arrivals = (push / N) ** 2 * self.rho
+        decay = self.crowding * N + 2 * arrivals
+        weight = N * arrivals * (returned + arrivals) / decay
+        at_zero = self.shape(push)[0] / 2
+
+        def secular(rate: float) -> float:
+            return at_zero + float(weight @ (rate / (decay + rate)))
+
+        edges = np.r_[np.sort(-decay), 0]
+        return [_rising_root(secular, low, high) for low, high in pairwise(edges)]
+
+    def _terms(self, push: float) -> tuple[Array, Array]:
+        """N and g − hN, the second from N's height above its floor."""
+        N = self.sizes(push)
+        height = (push / N) ** 2 * self.pull
+        height[self.sinks] = N[self.sinks]
+        return N, self.surplus - self.h * height
+
+    def _safe_step(self, push: float, value: float) -> float:
+        """How far log(push) can fall before a parabola above the balance reaches 0."""
+        fall, curvature = self.shape(push)
+        fall, gap = fall / curvature, -2 * value / curvature
+        reach = math.sqrt(fall**2 + gap)
+        return min(1, gap / (reach + fall) if fall > 0 else reach - fall)
+
+    def _may_rise_below(self, push: float) -> bool:
+        """False if the sinks alone keep the balance negative at every smaller push."""
+        g, loss = self.surplus[self.sinks], -self.net[self.sinks]
+        loss = loss + (g < 0) * (self.crowding * self.sizes(push))[self.sinks]
+        return bool(g @ np.sqrt(self.rho[self.sinks] / loss) > 0)
+
+
+def _few_enough(m: int) -> None:
+    checks.whole("the number of patches in a Jacobian", m, 1, MOST_FOR_JACOBIAN)
+
+
+def _others(values: Array) -> Array:
+    """The sum of all the other entries, found without subtracting."""
+    before, after = np.cumsum(values[:-1]), np.cumsum(values[:0:-1])[::-1]
+    return np.r_[0, before] + np.r_[after, 0]
+
+
+def _rising_root(f: Callable[[float], float], low: float, high: float) -> float:
+    """Where f rises through 0, or the nearer end. It may have poles at the ends."""
+    left, right = np.nextafter(low, math.inf), np.nextafter(high, -math.inf)
+    if left > right or f(right) <= 0:
+        return high
+    return low if f(left) >= 0 else _root(f, left, right)
 
 
 def _fed_sizes(net: Array, crowding: Array, rho: Array) -> Callable[[float], Array]:

@@ -3,9 +3,9 @@
 import pytest
 
 from book_files import turn
-from patchdyn.book.explorers.ogata2003 import explorer, preference
+from patchdyn.book.explorers.ogata2003 import explorer, outcome, preference
 from patchdyn.ogata2003 import Migration
-from test_ogata2003 import BASE, integrate
+from test_ogata2003 import BASE, DOOMED, integrate
 
 
 def test_papermill_takes_lists(rerun):
@@ -16,6 +16,25 @@ def test_papermill_takes_lists(rerun):
     state = integrate(Migration(r, 1, 0.5, 0, 0.9), rho)
     assert results["equilibrium"] == pytest.approx(state)
     assert results["total"] == pytest.approx(state.sum())
+
+
+def test_a_best_preference_that_dooms_a_rare_population_is_reported(rerun):
+    rates = dict(r=[1, -0.1], beta=[1, 0.01], a=[2, 0], b=[0, 1], sigma=0)
+    results = rerun("ogata2003", **rates)
+    assert results["best_dooms_rare"] is True
+    assert results["best_rare_growth_rate"] == pytest.approx(-0.0363, abs=1e-4)
+    assert results["rare_growth_rate"] == pytest.approx(0.2903, abs=1e-4)
+    assert results["verdict"] == (
+        "The total is 1.9393. The best preference, with ρ₁ = 0.0541, gives 2.6063, "
+        "but a rare population dies out (growth rate -0.036)."
+    )
+
+
+def test_the_warning_goes_with_the_preference_that_earns_it():
+    assert outcome(DOOMED, [0.03, 0.97])["verdict"].count("rare population") == 2
+    for model in (BASE, Migration([0.1, 0.2], 1, 0.5, 0, 0.9)):
+        found = outcome(model, [0.5, 0.5])
+        assert not found["best_dooms_rare"] and "rare" not in found["verdict"]
 
 
 def test_widgets_redraw_the_verdict():

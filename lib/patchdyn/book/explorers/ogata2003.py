@@ -1,7 +1,7 @@
 """The explorer of the Ogata (2003) chapter."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -51,20 +51,29 @@ def outcome(model: Migration, rho: Array) -> dict[str, Any]:
     """The results file's entries."""
     state, best = model.equilibrium(rho).state, model.best_preference(len(rho))
     most = total(model, best)
+    rare, best_rare = map(model.rare_growth_rate, (rho, best))
     if most == 0:
         verdict = "The population dies out whatever it prefers."
     else:
-        verdict = (
-            f"The total is {state.sum():.5g}. " if state.any() else "It dies out. "
-        )
-        verdict += f"The best preference, with ρ₁ = {best[0]:.3g}, gives {most:.5g}."
+        verdict = "It dies out. "
+        if state.any():
+            verdict = f"The total is {state.sum():.5g}{_if_rare(rare)}. "
+        verdict += f"The best preference, with ρ₁ = {best[0]:.3g}, gives {most:.5g}"
+        verdict += f"{_if_rare(best_rare)}."
     return dict(
         equilibrium=state,
         total=state.sum(),
         best_preference=best,
         best_total=most,
+        rare_growth_rate=rare,
+        best_rare_growth_rate=best_rare,
+        best_dooms_rare=most > 0 > best_rare,
         verdict=verdict,
     )
+
+
+def _if_rare(rate: float) -> str:
+    return f", but a rare population dies out (growth rate {rate:.2g})" * (rate < 0)
 
 
 def with_share(rho: Array, share: float) -> Array:
@@ -73,24 +82,34 @@ def with_share(rho: Array, share: float) -> Array:
     return np.r_[share, (1 - share) * others / others.sum()]
 
 
+@lru_cache(maxsize=8)
+def _changed(base: Migration, m: int, sigma: float, **first: float) -> Migration:
+    lists = {
+        x: np.r_[first[x], np.broadcast_to(getattr(base, x), m)[1:]] for x in RATES
+    }
+    return Migration(sigma=sigma, **lists)
+
+
+@lru_cache(maxsize=8)
+def _hill(model: Migration, rho: tuple[float, ...]) -> tuple[Array, list[float]]:
+    """The total against patch 1's share. Moving that share's slider reuses it."""
+    # The total can be steep at both ends, so the points crowd there.
+    shares = np.sin(np.linspace(0, np.pi / 2, 41 if len(rho) <= 1000 else 9)) ** 2
+    return shares, [total(model, with_share(np.array(rho), x)) for x in shares]
+
+
 def view(
     base: Migration, rho: Array, sigma: float, share: float, **first: float
 ) -> View:
     """``first`` holds patch 1's rates, which replace those of ``base``."""
     m = len(rho)
-    lists = {
-        x: np.r_[first[x], np.broadcast_to(getattr(base, x), m)[1:]] for x in RATES
-    }
-    model, rho = Migration(sigma=sigma, **lists), with_share(rho, share)
-    found = outcome(model, rho)
+    model = _changed(base, m, sigma, **first)
+    found = outcome(model, with_share(rho, share))
     best = found["best_preference"]
 
-    # The total can be steep at both ends, so the points crowd there.
-    shares = np.sin(np.linspace(0, np.pi / 2, 41 if m <= 1000 else 9)) ** 2
     slices = [(best, INK)] + [(rho, MUTED)] * (m > 2)
-    curves = np.array(
-        [[total(model, with_share(at, x)) for x in shares] for at, _ in slices]
-    )
+    hills = [_hill(model, tuple(at)) for at, _ in slices]
+    shares, curves = hills[0][0], np.array([curve for _, curve in hills])
     step = round_up(max(found["best_total"] - curves.min(), 1e-3 * curves.max()) / 2)
     ylim = (
         step * np.floor(curves.min() / step),
