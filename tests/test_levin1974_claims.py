@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
 
 from patchdyn.book import agree_as_sets
 from patchdyn.levin1974 import (
@@ -118,6 +119,7 @@ def test_a_stable_state_survives_a_little_migration():
 def test_four_saddles_survive_coupling():
     rests = RIVALS.equilibria()
     assert len(rests) == 10 != 16 - 10
+    assert sum(rest.stable for rest in rests) == 4
     saddle = [0.0238997388, 0.9163702360, 0.4333692837, 0.2596940749]
     (match,) = (rest for rest in rests if np.allclose(rest.state, saddle, atol=1e-10))
     assert eq_7(RIVALS.community(), match.state.reshape(2, 2)) == pytest.approx(0)
@@ -234,3 +236,133 @@ def test_more_patches_and_less_migration_keep_more_species():
         )
 
     assert mean_species(3, 0.05) < mean_species(16, 0.05) > mean_species(16, 0.5)
+
+
+def four_states(m, e, c, start, times):
+    """The shares p, q and w, from a chain of patches with neither, either or both."""
+
+    def rates(_, u):
+        first, second = m * [u[1] + u[3], u[2] + u[3]]
+        moves = np.array(
+            [
+                [0, first, second, 0],
+                [e[0], 0, 0, second],
+                [e[1], 0, 0, first],
+                [0, e[1] + c[1], e[0] + c[0], 0],
+            ]
+        )
+        return u @ moves - u * moves.sum(axis=1)
+
+    p, q = start
+    independent = np.outer([1 - q, q], [1 - p, p]).ravel()
+    span = 0, times[-1]
+    u = solve_ivp(rates, span, independent, "LSODA", times, rtol=1e-9, atol=1e-20).y
+    return u[1] + u[3], u[2] + u[3], u[3]
+
+
+def test_competition_drives_the_covariance_negative():
+    for m, e, c, start in np.random.default_rng(7).uniform(0.1, 0.9, (15, 4, 2)):
+        p, q, w = four_states(8 * m, e, 3 * c, start, np.geomspace(0.01, 10, 20))
+        assert (w < p * q).all()
+
+
+def test_a_fugitive_can_invade_where_eq_1_says_that_it_fails():
+    def course(m):
+        rates = np.array([2, m]), [1, 1], [0, 4]
+        return four_states(*rates, (0.5, 1e-8), [0.001, 30])[1] / 1e-8
+
+    printed = Occupancy([[2.6, 0], [0, 0]], e=1, c=4, p=0.5).empty()
+    early, late = course(2.6)
+    assert printed.stable and early < 1 < late
+    assert math.log(early) / 0.001 == pytest.approx(printed.eigenvalues[0], rel=0.02)
+    assert course(2.18)[1] < 1 < course(2.25)[1]
+
+
+def test_migration_conserves_animals_only_on_balanced_links():
+    def end(links):
+        start = [[5], [2], [2]]
+        return Community([0], [[0]], 1, links).time_course(start, [0, 40])[-1].sum()
+
+    assert end(ring(3)) == pytest.approx(9)
+    assert end(np.roll(np.eye(3), 1, axis=1)) == pytest.approx(9)
+    assert end(np.eye(3, k=1)) == pytest.approx(15)
+
+
+def test_an_unstable_state_can_move_below_zero():
+    model = replace(RIVALS, D=0.01).community()
+    moved = fsolve(lambda x: eq_7(model, x.reshape(2, 2)).ravel(), [0, 0, 0, 1])
+    assert moved[1] == pytest.approx(-0.0099, abs=1e-5)
+
+
+@pytest.mark.parametrize("model", CASES[:2], ids=str)
+def test_each_saddle_divides_coexistence_from_exclusion(model):
+    community = model.community()
+    assert len(model.equilibria()) == 10
+    for saddle in model.equilibria()[6:]:
+        state = saddle.state.reshape(2, 2)
+        values, vectors = np.linalg.eig(community.jacobian(state))
+        push = 1e-4 * vectors[:, values.real.argmax()].real.reshape(2, 2)
+        ends = [community.settle(state + sign * push).state for sign in (1, -1)]
+        assert (values.real > 0).sum() == 1
+        assert sorted(end.min() > 1e-6 for end in ends) == [False, True]
+
+
+def test_two_species_need_an_allee_effect_on_any_symmetric_network():
+    rng, upset = np.random.default_rng(8), 0
+    for effects in rng.normal(size=(2000, 2, 2)):
+        if effects.trace() <= 0 or np.linalg.det(effects) <= 0:
+            continue
+        links = rng.uniform(size=(4, 4)) ** 3
+        speeds = 10 ** rng.uniform(-2, 2, 2)
+        model = Community(effects.sum(axis=1), effects, speeds, links + links.T)
+        if np.linalg.eigvals(model.jacobian(np.ones((4, 2)))).real.max() > 0:
+            upset += 1
+            assert effects.diagonal().min() < 0 and effects[0, 1] * effects[1, 0] < 0
+    assert upset > 5
+
+
+def test_a_long_ring_turns_unstable_at_the_turing_ratio():
+    def rate(ratio):
+        model = replace(HUNT.community(), migration=[3 * ratio, 3], links=ring(100))
+        return np.linalg.eigvals(model.jacobian(np.ones((100, 2))).toarray()).real.max()
+
+    least = 14 + 8 * math.sqrt(3)
+    assert rate(0.99 * least) < 0 < rate(1.02 * least)
+
+
+def test_crossing_the_hyperbola_can_lead_straight_to_a_runaway():
+    start = [[1, 1.05], [1, 1]]
+    before, after = (replace(HUNT, mu=mu, nu=0.05).community() for mu in (1.98, 2.04))
+    assert before.settle(start).state == pytest.approx(1)
+    with pytest.raises(Diverged):
+        after.settle(start)
+
+
+def test_two_of_the_three_exclude_each_other_only_beside_the_third():
+    for growth, stable in [([12, 11], [True, False]), ([9, 10], [True, True])]:
+        pair = Community(growth, [[4, 5], [5, 5]], 0, [[0]])
+        assert [pair.settle([start]).stable for start in np.eye(2)] == stable
+
+
+def test_a_survivor_is_in_every_patch_that_its_links_reach():
+    rng = np.random.default_rng(9)
+    for _ in range(6):
+        loop = np.roll(np.diag(rng.uniform(0.5, 1, 4)), 1, axis=1)
+        model = Community(np.ones(3), 2 - np.eye(3), 0.03, loop)
+        state = model.settle(np.eye(3)[rng.integers(3, size=4)]).state
+        assert (state[:, state.max(axis=0) > 1e-6] > 1e-9).all()
+    river = Community([1, 1], 2 - np.eye(2), 0.03, np.eye(2, k=1))
+    assert river.settle(np.eye(2)).state[0, 1] == 0
+
+
+@pytest.mark.parametrize(
+    ("patches", "mean"), [(2, 1.5), (3, 1), (4, 1.375), (5, 1.3125)]
+)
+def test_one_more_patch_can_cost_a_species(patches, mean):
+    model = Community([1, 1], 2 - np.eye(2), 0.09, ring(patches))
+    rng = np.random.default_rng(10)
+    left = []
+    for others in product((0, 1), repeat=patches - 1):
+        start = np.eye(2)[[0, *others]] * rng.uniform(0.95, 1, (patches, 1))
+        left.append((model.settle(start).state.max(axis=0) > 1e-6).sum())
+    assert np.mean(left) == mean

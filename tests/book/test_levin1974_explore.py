@@ -1,10 +1,11 @@
 """The Levin explorers and study under papermill, with a kernel and on the page."""
 
+import numpy as np
 import pytest
 
 from book_files import defaults, turn
 from patchdyn.book.explorers import levin1974 as explorers
-from patchdyn.levin1974 import Competition, Predation
+from patchdyn.levin1974 import Community, Competition, Predation, fully_linked, ring
 
 DEFAULTS = defaults("levin1974")
 RIVALS = {c.name: DEFAULTS[c.name] for c in explorers.COMPETITION}
@@ -58,3 +59,54 @@ def test_page_shows_the_librarys_answers(slide):
 
 def test_identical_species_get_a_verdict():
     assert "any mixture" in explorers.competition_view(**RIVALS | {"b": 1}).verdict
+
+
+@pytest.mark.parametrize(
+    "model", [Competition(2, 1, 3, 0.1), Predation(3, 1.5, 1, 2, 1, 0.5, 6, 0.15)]
+)
+def test_the_quick_course_is_the_librarys(model):
+    start, times = np.array([[1, 1.05], [0.9, 1]]), np.linspace(0, 50, 20)
+    quick = explorers.quick_course(model.community(), start, times)
+    assert quick == pytest.approx(model.community().time_course(start, times), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("mu", "nu", "fate"),
+    [
+        (1, 0.15, "it returns"),
+        (6, 0.15, "into a pattern"),
+        (14, 0.16, "it cycles"),
+        (12, 0.1, "without bound"),
+    ],
+)
+def test_the_drawn_run_and_the_results_file_tell_the_same_fate(mu, nu, fate):
+    model = explorers.build_predation(**HUNT | {"mu": mu, "nu": nu})
+    assert fate in explorers.nudged(model).verdict
+    assert fate in explorers.predation_outcome(model)["verdict"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_setting_of_the_sliders_can_be_drawn():
+    rng = np.random.default_rng(0)
+    for view, sliders in [
+        (explorers.competition_view, explorers.COMPETITION),
+        (explorers.predation_view, explorers.PREDATION),
+    ] * 25:
+        values = {s.name: rng.uniform(s.low, s.high) for s in sliders}
+        assert len(view(**values).plots) == 2
+
+
+def test_migration_too_fast_to_follow_is_not_called_a_cycle():
+    model = explorers.build_predation(**HUNT | {"mu": 1e12})
+    assert "round-off hides" in explorers.predation_outcome(model)["verdict"]
+
+
+def test_the_study_ends_where_each_founding_does_alone(rerun):
+    sizes = {"patch_counts": [6], "migration_rates": [0.05, 0.3]}
+    results = rerun("levin1974", "diversity", replicates=3, workers=1, **sizes)
+    for run in results["runs"]:
+        rng = np.random.default_rng([1974, 6, run["draw"]])
+        start = np.eye(5)[rng.integers(5, size=6)] * rng.uniform(0.95, 1, (6, 1))
+        links = ring(6) if run["layout"] == "ring" else fully_linked(6)
+        rest = Community(np.ones(5), 2 - np.eye(5), run["D"], links).settle(start)
+        assert run["left"] == (rest.state.max(axis=0) > 1e-6).sum()
