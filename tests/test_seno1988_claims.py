@@ -177,6 +177,7 @@ def test_a_good_enough_patch_saves_a_poor_chain_of_any_length():
 def test_beta_k_below_one_does_not_save_an_endless_poor_chain():
     assert dense_rate(chain_of(1.25, 0.8, 401, 201)) < 0
     limit = math.exp(-math.acosh(1.25))
+    assert all(critical_beta(beta, 401, 201) < 1 for beta in 1 + np.logspace(-9, 2))
     assert chain_of(1.25, limit + 1e-6, 401, 201).growth_rate() < 0
     assert chain_of(1.25, limit - 1e-6, 401, 201).growth_rate() > 0
 
@@ -209,3 +210,78 @@ def test_walls_favour_the_edge_for_a_good_patch_and_spare_it_for_a_bad_one():
 
     for edge, centre in (rates(1.1, 0.75), rates(0.98, 1.2)):
         assert edge > 0 > centre
+
+
+def rates_by_position(chain):
+    """Growth rates as the odd patch moves from the edge to the centre."""
+    places = range(1, (chain.N + 1) // 2 + 1)
+    return np.array([dense_rate(replace(chain, k=k)) for k in places])
+
+
+def test_with_open_ends_help_and_harm_both_grow_towards_the_centre():
+    for chain in random_chains("absorbing"):
+        alike = dense_rate(replace(chain, R_k=chain.R, P_k=chain.P, S_k=chain.S))
+        assert (np.diff(np.abs(rates_by_position(chain) - alike)) > -1e-12).all()
+
+
+def test_with_walls_growth_never_rises_towards_the_centre():
+    for chain in random_chains("reflecting"):
+        assert (np.diff(rates_by_position(chain)) < 1e-12).all()
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_eigenvalues_interlace_with_those_of_the_other_patches(boundary):
+    for chain in random_chains(boundary):
+        others = np.arange(chain.N) != chain.k - 1
+        sides = np.linalg.eigvals(chain.matrix()[np.ix_(others, others)]).real
+        merged = np.empty(2 * chain.N - 1)
+        merged[::2], merged[1::2] = chain.eigenvalues(), np.sort(sides)[::-1]
+        assert (np.diff(merged) < 1e-12).all()
+
+
+def test_another_patch_at_an_open_end_never_lowers_growth():
+    for chain in random_chains("absorbing"):
+        assert dense_rate(replace(chain, N=chain.N + 1)) > dense_rate(chain) - 1e-12
+
+
+def test_a_larger_poor_ring_is_harder_to_rescue():
+    for beta in np.random.default_rng(2).uniform(1.001, 2, 30):
+        limits = [critical_beta(beta, N, 1, "cyclic") for N in range(1, 14)]
+        assert (np.diff(limits) < 0).all()
+
+
+def test_movement_is_diffusion_only_when_the_two_flows_are_equal():
+    def even_crowd_stays_put(chain):
+        deaths = {"R": chain.P * (1 - chain.S), "R_k": chain.P_k * (1 - chain.S_k)}
+        return np.allclose(replace(chain, **deaths).matrix().sum(axis=1)[1:-1], 0)
+
+    for sample in random_chains("absorbing", 30):
+        chain = replace(sample, N=5, k=3)
+        matched = replace(chain, P_k=chain.S * chain.P / chain.S_k)
+        assert even_crowd_stays_put(matched) and not even_crowd_stays_put(chain)
+
+
+def test_harm_fades_with_length_and_help_shrinks_to_a_floor():
+    sizes = [*range(1, 40, 2), 1001]
+    for beta, change in np.random.default_rng(4).uniform([0.5, 0.05], 2, (12, 2)):
+        alike = np.cos(np.pi / (np.array(sizes) + 1)) - beta
+        harm, gain = (
+            [
+                Chain(N, N // 2 + 1, 1 - beta, 1, 1, R_k, 1, 1).growth_rate()
+                for N in sizes
+            ]
+            - alike
+            for R_k in (1 - beta - change, 1 - beta + change)
+        )
+        assert (np.diff(harm) > 0).all() and -2e-5 < harm[-1] < 0
+        assert (np.diff(gain) < 0).all()
+        assert gain[-1] == pytest.approx(math.hypot(1, change) - 1, abs=1e-5)
+
+
+def test_screening_stops_an_epidemic_that_immunising_one_town_cannot():
+    def rate(N, k, R_k, S=1):
+        return dense_rate(Chain(N, k, 0.08, 1, S, R_k, 1, S))
+
+    assert rate(9, 5, -0.5) < 0 < rate(9, 1, -0.5)
+    assert all(rate(41, k, -1e3) > 0 for k in range(1, 22))
+    assert all(rate(N, 1, 0.08, S=0.9) < 0 for N in (9, 41, 200))
