@@ -15,7 +15,6 @@ from patchdyn import checks
 from patchdyn.checks import Array
 from patchdyn.landscape.capacity import Landscape
 from patchdyn.landscape.network import Network
-from patchdyn.numerics import perron
 from patchdyn.resources import write_whole
 
 
@@ -93,9 +92,13 @@ class Report:
             else:
                 name, values = "loss", model.loss_if_removed()
             # Rounding keeps round-off from shuffling patches that tie.
-            order = np.argsort(
-                values.round(9) * (-1 if name == "loss" else 1), kind="stable"
-            )
+            if isinstance(model, Landscape):
+                rounded = values.round(9)
+            else:
+                # Rates can be of any size, and a loss is a difference of two.
+                floor = abs(model.growth_rate()) * (name == "loss")
+                rounded = np.array([float(f"{x + floor:.8e}") for x in values])
+            order = np.argsort(rounded * (-1 if name == "loss" else 1), kind="stable")
             self._rankings[key] = {"measure": name, "order": order, "values": values}
         return self._rankings[key]
 
@@ -109,7 +112,8 @@ class Report:
     def _without(self, alpha: float, lost: int) -> float:
         model, kept = self.model, np.sort(self.ranking(alpha)["order"][lost:])
         if isinstance(model, Network):
-            return perron.growth_rate(model.matrix()[kept][:, kept])
+            with noting(self.notes):
+                return model._rate_among(kept, model.matrix())
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             return replace(
                 model, xy=model.xy[kept], area=model.area[kept], names=None
