@@ -183,6 +183,27 @@ def test_equilibria_are_the_roots_of_eq_37():
         assert [e.state[0] for e in m.equilibria()] == pytest.approx(inside)
 
 
+def test_the_bound_of_condition_14_can_be_below_four():
+    model = Fragmentation(8, 200, 800, 99, 8)
+    assert bound_14(model) == pytest.approx(0.653, abs=5e-4)
+    assert critical_gamma(200, 800, 99, 8) == pytest.approx(10.7688, abs=5e-5)
+
+
+def test_conditions_13_and_14_touch_the_fold_without_deaths_or_with_constant_births():
+    constant = Fragmentation(8, 4, 4, 1, 2)
+    assert critical_gamma(5, 80, 1, 0) == 4
+    assert critical_gamma(4, 4, 1, 2) == bound_14(constant) == 8
+
+
+def test_b_below_a_over_e_is_necessary_when_deaths_exceed_r0():
+    poor = [m for m in random_models(600) if m.E > m.R0]
+    viable = [critical_gamma(m.R0, m.A, m.B, m.E) < math.inf for m in poor]
+    assert 10 < sum(viable) < len(poor)
+    for m, lasts in zip(poor, viable, strict=True):
+        assert lasts == (m.B < (m.A - m.E + m.R0) / m.E)
+        assert not lasts or m.B < m.A / m.E
+
+
 def test_bound_on_b_is_below_a_over_e():
     def lasts(B):
         return integrate(Fragmentation(1e6, 5, 80, B, 8), [1, 0.01], 5000)[0] > 0.5
@@ -232,6 +253,58 @@ def test_only_the_product_of_beta_and_gamma_decides():
 def test_lower_r0_never_helps():
     limits = [critical_gamma(R0, 800, 20, 8) for R0 in (200, 60, 40, 20, 5)]
     assert (np.diff(limits) > 0).all()
+    for m in random_models(200):
+        lower, higher = (critical_gamma(m.R0 * s, m.A, m.B, m.E) for s in (0.7, 1))
+        assert lower > higher or higher == math.inf
     Gamma = (limits[0] + limits[-1]) / 2
     assert integrate(Fragmentation(Gamma, 200, 800, 20, 8), [1, 1])[0] > 0.3
     assert integrate(Fragmentation(Gamma, 5, 800, 20, 8), [1, 1])[0] < 1e-5
+
+
+def test_every_start_in_the_square_below_one_over_gamma_dies_out():
+    starts = np.random.default_rng(2).uniform(0.01, 1, (40, 2))
+    for m, start in zip(random_models(40), starts, strict=True):
+        larger = m.time_course(start / max(m.Gamma, 1), np.linspace(0, 20, 41)).max(1)
+        assert (np.diff(larger) < 0).all()
+        assert not m.persists(start / max(m.Gamma, 1))
+
+
+def test_stronger_colonisation_shrinks_the_region_of_extinction_of_fig_1():
+    for start in np.random.default_rng(3).uniform(0.01, 1, (25, 2)):
+        fates = [replace(BASE, Gamma=G).persists(start) for G in (5, 6, 8, 12, 20)]
+        assert fates == sorted(fates)
+
+
+def test_fencing_a_habitat_into_reserves_raises_its_threshold():
+    for m in random_models(200):
+        limits = [k * critical_gamma(m.R0, m.A / k, m.B / k, m.E) for k in (1, 2, 5)]
+        for whole, fenced in zip(limits, limits[1:], strict=False):
+            assert fenced > whole or whole == fenced == math.inf
+
+
+def test_a_fenced_reserve_is_the_model_with_gamma_a_and_b_divided():
+    def end(M, gamma):
+        def rates(state):
+            x, u = state
+            births = (5 + 0.8 * x) / (1 + 0.01 * x)
+            return [
+                0.02 * u * (1 - x / M) * x - x,
+                births * (1 - u * M / (gamma * x)) * u - 8 * u,
+            ]
+
+        return trajectory(rates, [M, gamma], [0, 5])[-1] / [M, gamma]
+
+    for k in (1, 2):
+        reserve = Fragmentation(8 / k, 5, 80 / k, 1 / k, 8)
+        assert reserve.time_course([1, 1], [0, 5])[-1] == pytest.approx(
+            end(100 / k, 400 / k)
+        )
+        assert reserve.persists([1, 1]) == (k == 1)
+
+
+def test_the_best_number_of_pieces_is_the_peak_on_a_grid():
+    pieces = np.geomspace(1, 1e4, 20_001)
+    for mu, w in np.random.default_rng(4).uniform([-0.3, 0.01], [1, 0.3], (50, 2)):
+        strength = pieces**mu * (1 - 2 * w * np.sqrt(pieces)).clip(0) ** 2
+        best = max(1, mu / (2 * w * (mu + 1))) ** 2
+        assert pieces[strength.argmax()] == pytest.approx(best, rel=1e-3)

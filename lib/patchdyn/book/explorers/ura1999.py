@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from patchdyn import checks
@@ -48,12 +49,14 @@ def outcome(X0: float, U0: float, **rates: float) -> dict[str, Any]:
     }
 
 
-def view(X0: float, U0: float, **rates: float) -> View:
-    verdict = outcome(X0, U0, **rates)["verdict"]
-    model = Fragmentation(**rates)
+# A slider that moves only the start leaves the basins as they were.
+_basins = lru_cache(maxsize=32)(draw.basins)
 
+
+def phase_panel(model: Fragmentation, X0: float, U0: float) -> Plot:
+    """The phase plane, with its basins, its equilibria and the path from one start."""
     plane = Plot(draw.X_LABEL, draw.U_LABEL, (0, 1), (0, 1))
-    for polygon, color in zip(draw.basins(model), (PERSISTS, DIES), strict=True):
+    for polygon, color in zip(_basins(model), (PERSISTS, DIES), strict=True):
         if len(polygon):
             plane.region(polygon[:, 0], polygon[:, 1], color)
     plane.line(draw.SHARES, draw.colonising(model), FIRST)
@@ -65,6 +68,14 @@ def view(X0: float, U0: float, **rates: float) -> View:
     plane.dots(X0, U0, THIRD, size=6)
     plane.label(X0 + 0.09, U0, "start", THIRD)
     plane.dots(0, 0, DIES)
+    for rest in model.equilibria():
+        plane.dots(rest.state[0], rest.state[1], PERSISTS, rest.stable)
+    return plane
+
+
+def view(X0: float, U0: float, **rates: float) -> View:
+    verdict = outcome(X0, U0, **rates)["verdict"]
+    model = Fragmentation(**rates)
 
     reach = round_up(max(30, 1.05 * model.Gamma))
     fold = Plot("strength of colonisation, Γ", draw.X_LABEL, (0, reach), (0, 1))
@@ -75,9 +86,8 @@ def view(X0: float, U0: float, **rates: float) -> View:
     fold.line(fold.xlim, 0, DIES)
     fold.line(model.Gamma, fold.ylim, THIRD, width=1)
     for rest in model.equilibria():
-        plane.dots(rest.state[0], rest.state[1], PERSISTS, rest.stable)
         fold.dots(model.Gamma, rest.state[0], PERSISTS, rest.stable)
-    return View([plane, fold], verdict)
+    return View([phase_panel(model, X0, U0), fold], verdict)
 
 
 def explorer(parameters: Mapping[str, Any]) -> Explorer:
