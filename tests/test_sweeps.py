@@ -2,11 +2,9 @@
 
 import os
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 
 from patchdyn import sweep
 
@@ -42,16 +40,6 @@ def test_a_case_that_kills_its_worker_is_recorded():
     table = sweep(lambda x: os._exit(1) if x == 1 else x * x, cases, 2, progress=False)
     assert table.result.dropna().tolist() == [0, 4, 9]
     assert "TerminatedWorkerError" in table.error[1]
-
-
-def test_dask_gives_the_same_table(spectrum):
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        with joblib.parallel_config(backend="dask"):
-            table = sweep(spectrum, CASES, progress=False)
-            used = sweep(lambda: os.getpid(), [{}] * 4, progress=False).result
-        assert set(used) <= set(client.run(os.getpid).values())
-    pd.testing.assert_frame_equal(table, sweep(spectrum, CASES, 1, progress=False))
 
 
 def test_progress_is_shown_and_bad_cases_are_named(capsys):

@@ -1,10 +1,15 @@
 """Run one function over many cases, in parallel, into a table."""
 
+import pickle
+from asyncio import CancelledError
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
@@ -45,8 +50,14 @@ def sweep(
                 f"cases[{index}] must be a dict of arguments, none of them named "
                 f"'error', got {case!r}"
             )
-    runs = _rows(function, listed, n_jobs)
-    table = pd.DataFrame(list(tqdm(runs, total=len(listed), disable=not progress)))
+    backend, _ = get_active_backend()
+    runs = (
+        _dask_rows(function, listed, backend)
+        if type(backend).__name__ == "DaskDistributedBackend"
+        else enumerate(_rows(function, listed, n_jobs))
+    )
+    rows = dict(tqdm(runs, total=len(listed), disable=not progress))
+    table = pd.DataFrame([rows[index] for index in range(len(listed))])
     table["error"] = table.pop("error") if listed else []
     return table
 
@@ -70,6 +81,99 @@ def _rows(
                 yield {**cases[done], "error": _describe(crash)}
                 done += 1
             alone = not alone
+
+
+def _dask_rows(
+    function: Callable[..., Any], cases: list[Mapping[str, Any]], backend: Any
+) -> Iterator[tuple[int, Row]]:
+    """Each case's index and row, as they finish.
+
+    joblib's own Dask backend waits for ever on a failed task. And Dask would hand a
+    case that kills its worker to each of the others in turn, so here a case is tied
+    to one worker. If that dies, the case gets one more try, alone and last.
+    """
+    import cloudpickle
+    from distributed import KilledWorker, wait
+
+    client, fresh, patience = backend.client, deque(range(len(cases))), 5.0
+    suspects: deque[int] = deque()
+    running: dict[Any, tuple[int, str]] = {}
+    died: dict[int, str] = {}
+
+    def failed(index: int, why: str) -> tuple[int, Row]:
+        return index, {**cases[index], "error": f"{why} (cases[{index}])"}
+
+    while fresh or suspects or running:
+        try:
+            threads = _dask_threads(backend, wait=not running)
+        except Exception as error:
+            for index in [*(i for i, _ in running.values()), *suspects, *fresh]:
+                yield failed(index, died.get(index) or _describe(error))
+            return
+        busy = [worker for _, worker in running.values()]
+        free = [w for w, count in threads.items() for _ in range(count - busy.count(w))]
+        for worker in free:
+            if not fresh and (running or not suspects):
+                break
+            index = (fresh or suspects).popleft()
+            try:
+                task = cloudpickle.dumps((function, cases[index]))
+                place = {"workers": [worker], "allow_other_workers": False}
+                options = backend.submit_kwargs | place | {"pure": False}
+                running[client.submit(_packed_row, task, **options)] = index, worker
+            except Exception as error:
+                yield failed(index, _describe(error))
+
+        with suppress(Exception):  # Each future gives its own reason below.
+            wait(list(running), timeout=0.2, return_when="FIRST_COMPLETED")
+        for future, (index, worker) in list(running.items()):
+            try:
+                if worker not in threads:
+                    raise ConnectionError
+                if not future.done():
+                    continue
+                # The worker can die while it holds the answer, so do not wait long.
+                yield index, pickle.loads(future.result(timeout=patience))
+            except TimeoutError:
+                patience *= 2
+                continue
+            except (ConnectionError, KilledWorker):
+                if index in died:
+                    yield failed(index, died[index])
+                else:
+                    died[index] = f"KilledWorker: {worker} died while it ran this case"
+                    suspects.append(index)
+            except (Exception, CancelledError) as error:
+                yield failed(index, _describe(error))
+            del running[future]
+            future.release()
+
+
+def _dask_threads(backend: Any, wait: bool) -> dict[str, int]:
+    """The threads of each worker that the backend's options allow."""
+    if wait:
+        backend.effective_n_jobs(-1)  # Gives the first worker time to arrive.
+    names = backend.submit_kwargs.get("workers") or []
+    names = {names} if isinstance(names, str | int) else set(names)
+    needs = backend.submit_kwargs.get("resources") or {}
+    # Unlike scheduler_info, this raises when the scheduler has gone.
+    cluster = backend.client.sync(backend.client.scheduler.identity, n_workers=-1)
+    threads = {
+        address: worker["nthreads"]
+        for address, worker in cluster["workers"].items()
+        if (not names or names & {address, worker["name"], worker["host"]})
+        and all(worker["resources"].get(key, 0) >= x for key, x in needs.items())
+    }
+    if wait and not threads:
+        raise RuntimeError("the cluster has no worker that can run this case")
+    return threads
+
+
+def _packed_row(task: bytes) -> bytes:
+    """Pickled here, so that an answer which cannot travel fails as its own case."""
+    import cloudpickle
+
+    return cloudpickle.dumps(_row(*pickle.loads(task)))
 
 
 def _row(function: Callable[..., Any], case: Mapping[str, Any]) -> Row:
