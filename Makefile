@@ -29,9 +29,15 @@ bench: $(READY)
 lab: $(READY)
 	$(BIN)/jupyter lab chapters
 
+NEW_ENOUGH := import sys; sys.version_info >= (3, 11) or sys.exit("patchdyn needs \
+Python 3.11 or later, but this is %d.%d. Name another: make book PYTHON=python3.11" \
+% sys.version_info[:2])
+
+# An environment that never became ready may be another Python's, so it is replaced.
 # The last import builds matplotlib's font list, whose notice would fail a notebook.
 $(READY): requirements.txt pyproject.toml
-	$(PYTHON) -m venv .venv
+	@test -f $@ || $(PYTHON) -c '$(NEW_ENOUGH)'
+	test -f $@ || $(PYTHON) -m venv --clear .venv || { rm -rf .venv; exit 1; }
 	$(BIN)/pip install --quiet -r requirements.txt -e ".[book,dask,dev]"
 	$(BIN)/python -c "import matplotlib.font_manager"
 	touch $@

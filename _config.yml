@@ -20,7 +20,11 @@ bibtex_bibfiles: [chapters/reference/references.bib]
 
 sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, patchdyn.book.extension]
+  recursive_update: true
   config:
+    html_theme_options:
+      # The theme would add a second header, and its scripts bind to the hidden copy.
+      navbar_persistent: []
     myst_heading_anchors: 3
     autodoc_member_order: bysource
     autodoc_typehints: none

@@ -8,4 +8,6 @@ dependencies:
   - pip:
       - -c requirements.txt
       - jupyterlab
+      # Binder's base image has an older notebook, which this jupyterlab would break.
+      - notebook
       - -e .[book]

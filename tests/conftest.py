@@ -86,8 +86,8 @@ def visit(browser, site):
 
     page.route(lambda url: not url.startswith(site), block)
 
-    def open_page(path, width=1280):
-        page.set_viewport_size({"width": width, "height": 900})
+    def open_page(path, width=1280, height=900):
+        page.set_viewport_size({"width": width, "height": height})
         page.goto(site + path)
         page.evaluate("window.MathJax?.startup?.promise.then(() => true)")
         return page

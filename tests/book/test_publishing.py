@@ -45,6 +45,11 @@ def test_address_comes_from_the_git_remote(checkout, remote, address):
     assert buttons.get("repository_branch") == (address and "trunk")
 
 
+def test_a_branch_with_a_slash_stays_one_part_of_the_binder_link():
+    link = repository.binder_link("https://gitlab.com/a/b/c/d", "fix/x", "n.ipynb")
+    assert link.endswith("/v2/gl/a%2Fb%2Fc%2Fd/fix%2Fx?urlpath=lab/tree/n.ipynb")
+
+
 def test_a_built_page_has_buttons_only_with_an_address_and_a_bad_cell_fails(checkout):
     def build(code, **environment):
         notebook = nbformat.read(CHAPTERS / "primer.ipynb", 4)
@@ -70,6 +75,12 @@ def test_a_built_page_has_buttons_only_with_an_address_and_a_bad_cell_fails(chec
         in page
     )
     assert "github.com/owner/book/blob/main/chapters/primer.ipynb" in page
+
+    remote = "git@gitlab.com:lab/theory/book.git"
+    subprocess.run(["git", "-C", checkout, "remote", "add", "origin", remote])
+    status, page = build("1")
+    assert "mybinder.org/v2/gl/lab%2Ftheory%2Fbook/trunk?urlpath=lab/tree/ch" in page
+    assert "gitlab.com/lab/theory/book/-/blob/trunk/chapters/primer.ipynb" in page
     assert build("assert False")[0] != 0
 
 

@@ -25,6 +25,15 @@ def test_notebook_stores_text_for_nbval_and_nothing_heavy(path):
     assert "pip install" in notebook.cells[1].source
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: f"{p.parent.name}/{p.stem}")
+def test_nbval_compares_every_cell(path):
+    for cell in nbformat.read(path, 4).cells:
+        if cell.cell_type == "code":
+            # nbval does not compare a cell that has never run, or that opts out.
+            assert cell.execution_count is not None, f"{cell.id}: run make refresh"
+            assert "nbval" not in f"{cell.source} {cell.metadata}".lower(), cell.id
+
+
 def test_checks_in_notebooks_can_fail():
     x = sp.Symbol("x")
     for wrong in (

@@ -62,6 +62,16 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: Any, tree: Any) -
     scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}"]
 
 
+def link_binder(app: Sphinx, page: str, template: str, context: Any, tree: Any) -> None:
+    """The theme's own link assumes that a project's path has just two parts."""
+    options = app.config.html_theme_options
+    for group in context.get("header_buttons", []):
+        for button in group.get("buttons", []):
+            if button.get("text") == "Binder":
+                where = options["repository_url"], options["repository_branch"]
+                button["url"] = repository.binder_link(*where, f"{page}.ipynb")
+
+
 class Claims(SphinxDirective):
     """``{claims} seno1988`` is a paper's table, ``{claims} counts`` the tally, and
     ``{claims} conclusion`` or ``misprint`` the errata of that kind."""
@@ -98,4 +108,5 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", configure)
     app.connect("env-before-read-docs", execute_in_parallel)
     app.connect("html-page-context", drop_thebe, priority=900)
+    app.connect("html-page-context", link_binder, priority=900)
     return {"parallel_read_safe": True}

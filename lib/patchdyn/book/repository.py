@@ -5,6 +5,7 @@ import re
 import subprocess
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, urlsplit
 
 
 def _git(folder: Path, *arguments: str) -> str:
@@ -45,3 +46,14 @@ def buttons(folder: Path) -> dict[str, Any]:
             "notebook_interface": "jupyterlab",
         },
     }
+
+
+def binder_link(address: str, branch: str, notebook: str) -> str:
+    """Where Binder opens ``notebook``, a path in the repository at ``address``."""
+    parts = urlsplit(address)
+    project = parts.path.strip("/")
+    # Binder takes a GitLab project, with all its subgroups, as one path segment.
+    gitlab = parts.hostname == "gitlab.com"
+    spec = f"gl/{quote(project, safe='')}" if gitlab else f"gh/{project}"
+    place = f"{spec}/{quote(branch, safe='')}?urlpath=lab/tree/{quote(notebook)}"
+    return f"https://mybinder.org/v2/{place}"
