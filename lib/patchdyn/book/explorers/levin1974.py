@@ -126,7 +126,7 @@ def competition_view(**parameters: float) -> View:
     # Densities are shares of R/a and rates are shares of R, so the axes stay put.
     rests, top = model.equilibria() if a != b else [], 1.15
 
-    plane = Plot("species 1, x ÷ (R/a)", "species 2, y ÷ (R/a)", (0, top), (0, top))
+    plane = Plot("species 1, x / (R/a)", "species 2, y / (R/a)", (0, top), (0, top))
     x, y = draw.hyperbola(1, 1, b / a)
     plane.line(x, y, MUTED, width=0.8)
     times = np.r_[0, np.geomspace(0.01, 1000, 250)] / R
@@ -137,7 +137,7 @@ def competition_view(**parameters: float) -> View:
         plane.label(course[0, i, 0], course[0, i, 1] + 0.035, f"patch {i + 1}", color)
 
     reach = round_up(max(0.3, D / R, 1.05 * model.thresholds()[1] / R))
-    across, up = "migration rate, D ÷ R", "species 1 in patch 1, x₁ ÷ (R/a)"
+    across, up = "migration rate, D / R", "species 1 in patch 1, x₁ / (R/a)"
     diagram = Plot(across, up, (0, reach), (-0.04 * top, top))
     for steps, x, stable in draw.branches(1, 1, b / a, reach) if rests else []:
         diagram.line(steps, x, PERSISTS if stable else MUTED, dashed=not stable)
@@ -218,7 +218,10 @@ def nudged(model: Predation) -> View:
     times, ceiling = np.linspace(0, 450, 1501), max(brink, 5 * start[0, 1])
     course = quick_course(community, start * draw.NUDGE, times / model.L, ceiling)
 
-    across, up = "time after a nudge, in predator lifetimes", "predators ÷ their start"
+    across, up = (
+        "time after a nudge, in predator lifetimes",
+        "predators, relative to the start",
+    )
     history = Plot(across, up, (0, 450), (0, 5))
     for i, color in enumerate((FIRST, SECOND)):
         history.line(
