@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from patchdyn.book import agree_as_sets
 from patchdyn.matsumoto1995 import Group, PredatorPrey
@@ -15,6 +16,7 @@ from test_matsumoto1995 import (
     integrate,
     patches,
     predator_free,
+    printed_rates,
     random_models,
 )
 
@@ -154,14 +156,14 @@ def test_eq_16_is_about_sigma():
     assert rate(n, k, 1 - (edge - 0.01), 1e4) < 0 < rate(n, k, 1 - (edge + 0.01), 1e4)
 
 
-def test_eqs_21_and_28_need_a_positive_denominator():
+def test_eqs_21_and_28_decide_everywhere_outside_the_strip_of_eq_25():
     assert printed_bound(10, 2, 0.01) < 19
     assert rate(10, 2, 19, 0.01) == pytest.approx(0.7778216976, abs=1e-10)
     for (n, k), (a, b) in product(
         SIZES, np.random.default_rng(2).uniform(-1, 3, (30, 2))
     ):
-        ours = b > (n - k - 1) / (n - 1) and a > printed_bound(n, k, b)
-        assert ours == (rate(n, k, a, b) < 0)
+        eq_25 = b <= (n - k - 1) / (n - 1)
+        assert (not eq_25 and a > printed_bound(n, k, b)) == (rate(n, k, a, b) < 0)
 
 
 def test_positive_q2_does_not_imply_stability_with_prey_everywhere():
@@ -169,6 +171,13 @@ def test_positive_q2_does_not_imply_stability_with_prey_everywhere():
     *_, Q1, Q2 = terms(model, (1, 1))
     assert Q2 > 0 and Q1 > 0
     assert dense_invasion(model) == pytest.approx(2)
+    for (n, k), (a, b) in product(
+        SIZES, np.random.default_rng(3).uniform(-1, 3, (30, 2))
+    ):
+        *_, Q1, Q2 = terms(PredatorPrey.from_shortfalls(n, k, a, b), (1, 1))
+        assert (Q2 > 0 > Q1) == (rate(n, k, a, b) < 0)
+        if Q2 > 0 and Q1 > 0:
+            assert b <= (n - k - 1) / (n - 1), "eq. 25 covers every such case"
 
 
 def test_fig_5_has_four_different_cases():
@@ -186,6 +195,17 @@ def test_structure_matters_only_when_one_shortfall_is_between_0_and_1():
     for a, b in product((-0.5, 0.3, 0.8, 1.5, 3), repeat=2):
         depends = 0 < min(a, b) < 1 < max(a, b)
         assert fates(a, b) == ({True, False} if depends else {min(a, b) < 1})
+    for a, b in np.random.default_rng(4).uniform(-1, 3, (40, 2)):
+        if not 0 < min(a, b) < 1 < max(a, b):
+            assert fates(a, b) == {min(a, b) < 1}
+
+
+def test_more_pieces_lower_the_share_of_good_patches_that_is_needed():
+    for a, b in np.random.default_rng(6).uniform([0, 1], [1, 4], (30, 2)):
+        for n, k in SIZES:
+            needed = (b - 1) / (b - a) * (a + (1 - a) / n)
+            assert (rate(n, k, a, b) > 0) == (k / n > needed)
+            assert rate(2 * n, 2 * k, a, b) > rate(n, k, a, b)
 
 
 @pytest.mark.parametrize(("a", "b"), [(0.5, 2), (0.3, 1.8), (2, 0.5), (2.2, 0.7)])
@@ -226,6 +246,10 @@ def test_ranges_beside_eqs_30_to_36_are_misprinted():
     a = 1.5
     assert -1 < a - 1 < 1 + 1 / b and -a * (b - 1) / (a - 1) < 0
     assert fates(a, b) == {False}
+    # Eq. 34's printed range admits b > 1, where no share of patches lets it invade.
+    a, b = 3, 1.5
+    assert -b - 1 < 0 < a * (b - 1) / (a - b)
+    assert fates(a, b) == {False}
 
 
 @pytest.mark.parametrize(
@@ -257,14 +281,82 @@ def test_predators_gain_as_the_shortfall_falls():
     assert (np.diff(ends[:, 10]) > 0).all() and (np.diff(ends[:, 0]) < 0).all()
 
 
+def improvements():
+    """Models before and after one rate of group 1 turns in the predator's favour."""
+    for model, (name, factor) in product(
+        random_models(150, seed=7), {"c": 1.5, "K": 1.5, "delta": 0.5}.items()
+    ):
+        first = replace(model.group1, **{name: factor * getattr(model.group1, name)})
+        if model.invasion_rate() > 0 and first.r > 0:
+            yield name, model, replace(model, group1=first)
+
+
+def test_prey_decline_as_a_share_of_capacity_but_not_always_in_number():
+    rose = 0
+    for name, *models in improvements():
+        before, after = (m.equilibrium().state.reshape(2, -1) for m in models)
+        K = [np.array([g.K for g in patches(m)]) for m in models]
+        assert (after[1] >= before[1] - 1e-12).all()
+        assert (after[0] / K[1] <= before[0] / K[0] + 1e-12).all()
+        if name == "K":
+            assert after[0, 0] >= before[0, 0] - 1e-12
+            rose += after[0, 0] > 1.01 * before[0, 0]
+    assert rose > 10
+
+
+def test_two_patches_with_translated_rates_hold_the_groups_totals():
+    for model in random_models(60):
+        n, merged = model.n, []
+        for g in model.groups:
+            J = g.S * g.P / (n - 1)
+            P = g.P - (g.size - 1) * J
+            local = dict(K=g.size * g.K, b=g.b / g.size, c=g.c / g.size)
+            merged.append(replace(g, size=1, P=P, S=(n - g.size) * J / P, **local))
+        two, sizes = PredatorPrey(*merged), [g.size for g in model.groups] * 2
+        state = np.repeat(two.equilibrium().state / sizes, sizes)
+        assert printed_rates(model, state) == pytest.approx(0, abs=1e-11)
+        assert dense_invasion(two) == pytest.approx(dense_invasion(model))
+
+
+def proof_cases():
+    """Random models, some with worthless prey, r = 0 or a predator on the brink."""
+    for i, model in enumerate(random_models(240)):
+        change = [{}, {"c": 0}, {"r": 0}, {"delta": 0, "S": 1}][i % 4]
+        yield replace(model, group2=replace(model.group2, **change))
+    yield PredatorPrey.from_shortfalls(2, 1, 0.25, 4)
+
+
 def test_lyapunov_function_falls_so_nothing_cycles():
-    rng, tried = np.random.default_rng(5), 0
-    for model in random_models(100):
-        if model.invasion_rate() > 0:
-            each, rest = patches(model), model.equilibrium().state
-            weight = np.array([g.S * g.P for g in each]) * rest[model.n :]
-            weights = np.r_[weight * [g.c / g.b for g in each], weight]
-            for state in rng.uniform(0.01, 0.5, (10, 2 * model.n)):
-                assert (weights * (1 - rest / state)) @ model.rates(state) < 0
-                tried += 1
-    assert tried > 100
+    rng, kinds = np.random.default_rng(5), set()
+    for model in proof_cases():
+        each, n, rest = patches(model), model.n, model.equilibrium().state
+        invades = model.invasion_rate() > 0
+        if invades:
+            weight = np.array([g.S * g.P for g in each]) * rest[n:]
+        else:
+            values, left = np.linalg.eig(model.jacobian(rest)[n:, n:].T)
+            weight = abs(left[:, values.real.argmax()])
+        weights = np.r_[weight * [g.c / g.b for g in each], weight]
+        highest = [g.K if g.r < 0 else 5 for g in each] + [5] * n
+        for state in highest * 10 ** rng.uniform(-3, 0, (10, 2 * n)):
+            assert (weights * (1 - rest / state)) @ printed_rates(model, state) < 0
+        kinds.add((invades, model.group2.c == 0, bool(rest[:n].all())))
+    assert len(kinds) == 8
+
+
+def test_prey_with_negative_growth_can_cycle_above_their_capacity():
+    odd = Group(1, r=-0.24, K=1, b=1, c=40, delta=79.5, P=1, S=1)
+    model = PredatorPrey(odd, Group(1, r=1, K=1, b=1, c=0, delta=1, P=1, S=1))
+    times = np.linspace(100, 110, 1001)
+    # One run spirals out to the cycle, and the other spirals in to it.
+    for prey in (2.02, 2.15):
+        run = solve_ivp(
+            lambda _, state: printed_rates(model, state),
+            (0, 110),
+            [prey, 0.88, 0.24, 0.12],
+            "LSODA",
+            times,
+            rtol=1e-6,
+            atol=1e-10,
+        )
+        assert np.ptp(run.y[0]) == pytest.approx(0.224, abs=0.003)

@@ -172,7 +172,8 @@ class PredatorPrey:
 
         Where r < 0 the prey must start below K, since eq. 1 explodes above it;
         where r = 0 they count as absent. Raises ``SolverError`` if the predators
-        grow without bound, or never die, so that the start decides their number.
+        grow without bound, or if the start decides their number, as it does when
+        they never die.
         """
         mortal = any(g.delta > 0 or (g.P > 0 and g.S < 1) for g in self.groups)
         if not mortal or any(g.delta == g.P == 0 for g in self.groups):
