@@ -100,8 +100,14 @@ class Fragmentation:
             for rest in rests
         ]
 
-    def time_course(self, start: ArrayLike, times: ArrayLike) -> Array:
-        """Rows of (X, U). A run that dies out approaches the origin smoothly."""
+    def time_course(
+        self, start: ArrayLike, times: ArrayLike, *, rtol: float = 1e-9
+    ) -> Array:
+        """Rows of (X, U). A run that dies out approaches the origin smoothly.
+
+        ``rtol`` is the solver's tolerance; a picture can do with a looser one.
+        """
+        rtol = checks.number("rtol", rtol, 1e-13, 1e-2)
         x, u = np.log(self._checked("start", start))
         empty, full = (float(margin) for margin in _margins(self))
 
@@ -121,7 +127,7 @@ class Fragmentation:
             net = -(self.R0 * _exp(v) + self.A * U) / damping
             return np.array([spread, [gain / damping - spread[0], net - spread[1]]])
 
-        logs = _follow(rates, [x, u - x], times, rtol=1e-10, jac=slopes)
+        logs = _follow(rates, [x, u - x], times, rtol=rtol, atol=rtol / 1e3, jac=slopes)
         return np.exp(logs.cumsum(axis=1))
 
     def persists(self, start: ArrayLike) -> bool:
@@ -374,7 +380,7 @@ def _follow(rates: _Rates, start: ArrayLike, times: ArrayLike, **options: Any) -
     """A trajectory by LSODA, or by the slower Radau where that stalls."""
     with warnings.catch_warnings(), suppress(SolverError):
         warnings.filterwarnings("ignore", "lsoda")
-        return trajectory(_rationed(rates, 500_000), start, times, **options)
+        return trajectory(_rationed(rates, 200_000), start, times, **options)
     options |= {"method": "Radau", "rtol": 1e-8}
     return trajectory(_rationed(rates), start, times, **options)
 

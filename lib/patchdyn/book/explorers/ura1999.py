@@ -63,7 +63,7 @@ def phase_panel(model: Fragmentation, X0: float, U0: float) -> Plot:
     plane.line(draw.SHARES, model.supported(draw.SHARES), SECOND)
     plane.note(0, 0.95, "X steady", FIRST)
     plane.note(0, 0.87, "U steady", SECOND)
-    path = model.time_course((X0, U0), draw.TIMES)
+    path = model.time_course((X0, U0), draw.TIMES, rtol=1e-5)
     plane.line(path[:, 0], path[:, 1], INK, width=1.2)
     plane.dots(X0, U0, THIRD, size=6)
     plane.label(X0 + 0.09, U0, "start", THIRD)
