@@ -1,6 +1,7 @@
 """Migration, against integration of eq. 1 and a general-purpose optimiser."""
 
 import math
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -139,6 +140,15 @@ def test_the_best_preference_can_doom_a_rare_population():
     assert np.exp(integrate_logs(DOOMED, [1, 1], 500, 1e-3)).min() > 0.8
 
 
+def test_near_the_threshold_the_total_alone_does_not_decide_recovery():
+    def recovers(start):
+        logs = integrate_logs(DOOMED, DOOMED.best_preference(), 800, start / [1, 2])
+        return np.exp(logs).sum() > 1
+
+    assert recovers(np.array([0.07, 1e-4]))
+    assert not recovers(np.array([0.01, 0.07]))
+
+
 def test_every_start_ends_alike_when_no_patch_has_negative_a_beta_plus_b_r():
     tried = 0
     for model, rho in random_cases(30):
@@ -150,6 +160,18 @@ def test_every_start_ends_alike_when_no_patch_has_negative_a_beta_plus_b_r():
                 end = np.exp(integrate_logs(model, rho, 3000, start))
                 assert end == pytest.approx(state, abs=1e-6)
     assert tried > 20
+
+
+def test_every_start_reaches_the_optimum_though_some_patches_get_no_migrants():
+    unfed = 0
+    for model, _ in random_cases(20):
+        rho = model.best_preference()
+        if (model.a * model.beta + model.b * model.r >= 0).all() and not rho.all():
+            state, unfed = model.equilibrium(rho).state, unfed + 1
+            for start in (1e-6, 100):
+                end = np.exp(integrate_logs(model, rho, 3000, start))
+                assert end == pytest.approx(state, abs=1e-6)
+    assert unfed > 5
 
 
 def test_each_patch_helps_every_other():
@@ -198,6 +220,13 @@ def test_preference_is_even_where_it_makes_no_difference():
     assert replace(BASE, r=[0.1, 0.2]).best_preference().tolist() == [0.5, 0.5]
     assert replace(BASE, a=0).best_preference().tolist() == [0.5, 0.5]
     assert replace(BASE, r=2).best_preference(4) == pytest.approx([0.25] * 4)
+
+
+def test_an_equilibrium_can_be_sent_to_another_process():
+    for model, rho in random_cases(10):
+        rest = model.equilibrium(rho)
+        copy = pickle.loads(pickle.dumps(rest))
+        assert copy.eigenvalues.tolist() == rest.eigenvalues.tolist()
 
 
 def test_a_hundred_thousand_patches_rest():

@@ -184,3 +184,5 @@ def test_safe_dispersal_favours_a_mixture():
         corners = max(integrate(model, rho).sum() for rho in np.eye(model.m))
         even = integrate(model, np.ones(model.m)).sum()
         assert corners < even < integrate(model, model.best_preference()).sum()
+    roomy = Migration([2, 1.9], [0.5, 4], 0.5, 0, 0.1)
+    assert integrate(roomy, [1, 0]).sum() > integrate(roomy, [1, 1]).sum()

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -103,24 +103,19 @@ class Migration:
         """
         rho = self._preference(rho)
         balance = _Balance(self, rho)
-        N, fed = balance.floor.copy(), rho > 0
-        r, beta, a, b = self._patches(len(rho))
-        if not (push := balance.largest_root()):
-            # No one leaves the occupied patches, so the empty ones form a model apart.
-            values, empty = -abs(r - a), N == 0
-            if fed[empty].any():
-                rest = Migration(r[empty], beta[empty], a[empty], b[empty], self.sigma)
-                values = np.r_[values[~empty], rest.rare_growth_rate(rho[empty])]
-            return Equilibrium(N, values.copy, values.max() < 0)
+        N, fed, values = balance.floor.copy(), rho > 0, balance.alone
+        if push := balance.largest_root():
+            N[fed] = balance.sizes(push)
+            crosses = balance.monotone or balance.shape(push)[0] > 0
+            spectrum = partial(self._spectrum, rho, push)
+            return Equilibrium(N, spectrum, bool(crosses and values[~fed].all()))
 
-        def spectrum() -> Array:
-            _few_enough(len(N))
-            returned = (1 - self.sigma) * (a + 2 * b * N)[fed]
-            return np.r_[balance.spectrum(push, returned), -abs(r - a)[~fed]]
-
-        N[fed] = balance.sizes(push)
-        crosses = balance.monotone or balance.shape(push)[0] > 0
-        return Equilibrium(N, spectrum, crosses and (r != a)[~fed].all())
+        # No one leaves the occupied patches, so the empty ones form a model apart.
+        if fed[empty := N == 0].any():
+            r, beta, a, b = (rate[empty] for rate in self._patches(len(rho)))
+            rest = Migration(r, beta, a, b, self.sigma)
+            values = np.r_[values[~empty], rest.rare_growth_rate(rho[empty])]
+        return Equilibrium(N, values.copy, values.max() < 0)
 
     @_in_range()
     def rare_growth_rate(self, rho: ArrayLike) -> float:
@@ -176,6 +171,13 @@ class Migration:
         rho = (floor + extra) ** 2 * (crowding * extra + np.maximum(-net, 0))
         return rho / rho.sum()
 
+    def _spectrum(self, rho: Array, push: float) -> Array:
+        _few_enough(len(rho))
+        balance, fed = _Balance(self, rho), rho > 0
+        _, _, a, b = (rate[fed] for rate in self._patches(len(rho)))
+        returned = (1 - self.sigma) * (a + 2 * b * balance.sizes(push))
+        return np.r_[balance.spectrum(push, returned), balance.alone[~fed]]
+
     def _floors(self, m: int) -> tuple[Array, ...]:
         """r − a, β + b, h, the size with no immigrants, and g − hN at that size."""
         r, beta, a, b = self._patches(m)
@@ -190,7 +192,7 @@ class Migration:
         for name, value in rates.items():
             if value.shape not in ((), (m,)):
                 checks.one_or_each(name, value, m)
-        return [np.broadcast_to(value, m) for value in rates.values()]
+        return [x if x.ndim else np.full(m, x) for x in rates.values()]
 
     def _preference(self, rho: ArrayLike) -> Array:
         rho = checks.array("rho", rho, (self.m,), 0)
@@ -218,11 +220,12 @@ class _Balance:
     def __init__(self, model: Migration, rho: Array) -> None:
         net, crowding, h, self.floor, surplus = model._floors(len(rho))
         fed = rho > 0
+        self.alone = -abs(net)  # the eigenvalue of a patch that gets no migrants
         self.given = (self.floor * surplus) @ ~fed
         self.net, self.crowding, self.h = net[fed], crowding[fed], h[fed]
         self.rho, self.surplus = rho[fed], surplus[fed]
         self.sizes = _fed_sizes(self.net, self.crowding, self.rho)
-        self.sinks = np.flatnonzero(self.net < 0)
+        (self.sinks,) = (self.net < 0).nonzero()
         self.pull = self.rho / self.crowding
         # As aβ + br ≥ 0, which makes each patch's term fall once divided by the push.
         self.monotone = bool((surplus * crowding >= h * np.minimum(net, 0))[fed].all())
@@ -240,13 +243,14 @@ class _Balance:
         """The push at the state that a large population reaches; 0 if none move."""
         certain = self.given > 0 or self.surplus[self.net >= 0].any()
         push = above = self.top
+        balance = cache(self.__call__)  # brentq asks again for both ends
         for _ in range(10_000):
             if not (certain or push > 0 and self._may_rise_below(push)):
                 return 0
-            if (value := self(push)) > 0:
-                return _root(self, push, above)
+            if (value := balance(push)) > 0:
+                return _root(balance, push, above)
             above = push
-            push *= 0.25 if self.monotone else math.exp(-self._safe_step(push, value))
+            push *= 1 / 16 if self.monotone else math.exp(-self._safe_step(push, value))
             if push == above:
                 return push
             if push < 1e-150:
@@ -285,7 +289,8 @@ class _Balance:
         """N and g − hN, the second from N's height above its floor."""
         N = self.sizes(push)
         height = (push / N) ** 2 * self.pull
-        height[self.sinks] = N[self.sinks]
+        if self.sinks.size:
+            height[self.sinks] = N[self.sinks]
         return N, self.surplus - self.h * height
 
     def _safe_step(self, push: float, value: float) -> float:
@@ -325,7 +330,7 @@ def _fed_sizes(net: Array, crowding: Array, rho: Array) -> Callable[[float], Arr
     # In 1/N the cubic has no square term, so one third of an angle solves it.
     size = np.maximum(np.abs(net), 1e-100)
     reach = np.sqrt(3 * rho / size)
-    steep, sinks = 1.5 * crowding * reach / size, np.flatnonzero(net < 0)
+    steep, (sinks,) = 1.5 * crowding * reach / size, (net < 0).nonzero()
 
     def sizes(push: float) -> Array:
         z = push * steep
