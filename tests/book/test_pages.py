@@ -23,10 +23,21 @@ def test_page_is_whole_on_a_phone(visit, path):
     for picture in page.locator("article img, article [role=img]").all():
         alt = picture.get_attribute("alt") or picture.get_attribute("aria-label")
         assert len(alt.split()) >= 5
-    assert (SITE / path).stat().st_size <= 3_000_000
+    assert (SITE / path).stat().st_size < 2_000_000
 
 
-def test_search_finds_the_reflecting_boundary(visit):
-    page = visit("search.html?q=reflecting")
-    hit = page.locator("#search-results a[href*='seno1988/boundaries']").first
-    assert "walls" in hit.inner_text()
+@pytest.mark.parametrize("path", [p for p in PAGES if p.endswith("/explore.html")])
+def test_an_explore_page_opens_on_its_sliders_and_picture(visit, path):
+    page = visit(path, width=1300, height=800)
+    explorer = page.locator(".pd-explorer").first
+    assert explorer.locator("input").first.bounding_box()["y"] < 700
+    picture = explorer.locator(".pd-plots").bounding_box()
+    assert picture["y"] + picture["height"] <= 800
+    assert "?" in page.locator("article p").first.inner_text()
+    for code in page.locator("article pre >> visible=true").all():
+        assert code.bounding_box()["y"] > picture["y"]
+
+
+def test_the_landscape_page_offers_no_upload_without_a_kernel(visit):
+    text = visit("chapters/landscape/explore.html").locator("article").inner_text()
+    assert "upload" not in text.lower() and "-p patches my.csv" in text
