@@ -318,7 +318,36 @@ def test_two_species_need_an_allee_effect_on_any_symmetric_network():
         if np.linalg.eigvals(model.jacobian(np.ones((4, 2)))).real.max() > 0:
             upset += 1
             assert effects.diagonal().min() < 0 and effects[0, 1] * effects[1, 0] < 0
+            assert effects.diagonal().argmin() == speeds.argmin()
     assert upset > 5
+
+
+def test_prey_only_twice_as_fast_can_upset_a_barely_stable_patch():
+    hunt = Predation(K=2, L=1.81, a=1, b=1, c=0.91, d=0.9, mu=0, nu=0)
+    assert hunt.even().stable
+    assert not replace(hunt, mu=0.075, nu=0.0375).even().stable
+
+
+def test_a_fast_predator_upsets_prey_that_have_the_allee_effect():
+    def rate(speeds):
+        model = Community([1.5, 0], [[-0.5, 2], [-1, 1]], speeds, TWO_PATCHES)
+        return np.linalg.eigvals(model.jacobian(np.ones((2, 2)))).real.max()
+
+    assert rate([6, 0.15]) < 0 < rate([0.15, 6])
+
+
+def test_the_four_new_states_are_positive_saddles_at_any_rates():
+    rng = np.random.default_rng(11)
+    for R, a, excess in 10 ** rng.uniform(-1.5, 1.5, (200, 3)):
+        model = Competition(R, a, a * (1 + excess), 0)
+        model = replace(model, D=rng.uniform(0.01, 0.99) * model.thresholds()[0])
+        community, rests = model.community(), model.equilibria()
+        assert len(rests) == 10
+        for rest in rests[6:]:
+            state = rest.state.reshape(2, 2)
+            assert state.min() > 0
+            assert eq_7(community, state) / state == pytest.approx(0, abs=1e-9)
+            assert (np.linalg.eigvals(community.jacobian(state)).real > 0).sum() == 1
 
 
 def test_a_long_ring_turns_unstable_at_the_turing_ratio():
