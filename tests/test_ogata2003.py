@@ -147,6 +147,8 @@ def test_near_the_threshold_the_total_alone_does_not_decide_recovery():
 
     assert recovers(np.array([0.07, 1e-4]))
     assert not recovers(np.array([0.01, 0.07]))
+    threshold = np.array([0.0083, 0.082])
+    assert recovers(1.02 * threshold) and not recovers(0.98 * threshold)
 
 
 def test_every_start_ends_alike_when_no_patch_has_negative_a_beta_plus_b_r():

@@ -63,7 +63,15 @@ def errors(steps: Array, curves: Mapping[str, Array]) -> Axes:
     for row, (name, curve) in enumerate(curves.items()):
         color = MUTED if "printed" in name else style.SERIES[row]
         ax.plot(steps, curve, "o--" if "printed" in name else "o-", color=color, ms=4)
-        style.note(ax, 0.98, 0.33 - 0.09 * row, name, color, "right")
+        label(
+            ax,
+            1.25 * steps[-1],
+            curve[-1],
+            name.replace(" as", "\nas"),
+            color,
+            ha="left",
+        )
+    ax.set_xlim(right=9 * steps[-1])
     return ax
 
 
@@ -104,20 +112,21 @@ def histogram(model: Migration, totals: Array) -> Axes:
     counts, *_ = ax.hist(totals, 40, color=MUTED, alpha=0.6)
     top, each = np.max(counts), np.eye(4)
     for name, rho, color in (
-        ("a", each[0], FIRST),
-        ("b", [1] * 4, SECOND),
-        ("c", each[3], THIRD),
+        ("richest", each[0], FIRST),
+        ("even", [1] * 4, SECOND),
+        ("poorest", each[3], INK),
     ):
         x = total(model, rho)
         style.arrow(ax, (x, 1.15 * top), (x, 0), color)
-        label(ax, x, 1.22 * top, name, color, weight="bold", backed=True)
+        side = "right" if name == "even" else "center"
+        label(ax, x, 1.22 * top, name, color, ha=side, backed=True)
     best = total(model, model.best_preference())
     ax.axvline(best, color=PERSISTS)
     label(ax, best, 1.38 * top, "best possible ", PERSISTS, ha="right")
     low = total(model, each[0])
     ax.set(
         ylim=(0, 1.45 * top),
-        xlim=(low - 0.06 * (best - low), best + 0.06 * (best - low)),
+        xlim=(low - 0.13 * (best - low), best + 0.13 * (best - low)),
     )
     return ax
 
@@ -130,7 +139,7 @@ def against_mortality(rates: Mapping[str, Any], sigmas: Array, totals: Array) ->
     models = [Migration(**rates, sigma=sigma) for sigma in steps]
     for name, choose, color, lift in (
         ("all to the richest", lambda _: np.eye(4)[0], FIRST, -0.3),
-        ("all to the poorest", lambda _: np.eye(4)[3], THIRD, -0.42),
+        ("all to the poorest", lambda _: np.eye(4)[3], INK, -0.42),
         ("best possible", Migration.best_preference, PERSISTS, 0.3),
     ):
         curve = [total(model, choose(model)) for model in models]
@@ -148,7 +157,7 @@ def against_mortality(rates: Mapping[str, Any], sigmas: Array, totals: Array) ->
 
 def best_shares(sigmas: Array, preferences: Array, names: Sequence[str]) -> Axes:
     """The best preference for each patch, as dispersal gets deadlier."""
-    ax = style.panel(SIGMA, "best preference, ρ", xlim=(0, 1), ylim=(-0.03, 1.03))
+    ax = style.panel(SIGMA, "best preference, ρ", 3.8, xlim=(0, 1), ylim=(-0.03, 1.03))
     for row, (curve, name) in enumerate(zip(preferences.T, names, strict=True)):
         ax.plot(sigmas, curve, color=style.SERIES[row])
         label(ax, 0.03, 0.95 - 0.085 * row, name, style.SERIES[row], ha="left")
