@@ -45,6 +45,11 @@ def test_widgets_redraw_the_verdict():
     assert "k must be a whole number" in turn(live, k=9)
 
 
+def test_dragging_the_length_seldom_needs_new_axes():
+    views = [view(**DEFAULTS | {"N": N}) for N in range(4, 61)]
+    assert len({plot.marks[0] for each in views for plot in each.plots}) <= 12
+
+
 @pytest.mark.parametrize(
     "change", [{"S": 0}, {"P": 0, "P_k": 0}, {"N": 1, "k": 1}, {"R": -1e9}, {"R_k": 50}]
 )

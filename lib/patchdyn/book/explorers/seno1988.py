@@ -39,6 +39,11 @@ def verdict(chain: Chain) -> str:
     return f"The population {fate(rate)}: its growth rate is {rate:+.4g}. {reason}"
 
 
+def _patch_axis(count: int) -> tuple[float, float]:
+    # New axes cost ten times the rest of a redraw, so many lengths share each.
+    return 0.5, next((n for n in (15, 30, 60) if n >= count), count) + 0.5
+
+
 def plane(chain: Chain) -> Plot:
     """The β-β′ plane, with the chain as a dot."""
 
@@ -65,8 +70,8 @@ def spectrum(chain: Chain) -> Plot:
     # Each costs time in proportion to N, so a very long chain shows only three.
     values = chain.eigenvalues(min(chain.N, 30 if chain.N <= 10_000 else 3))
     reach = round_up(np.abs(values).max())
-    ylim = (-reach, round_up(max(values[0], reach / 3)))
-    xlim = (0.5, max(15, len(values)) + 0.5)
+    ylim = (-reach, reach if values[0] > reach / 3 else reach / 3)
+    xlim = _patch_axis(len(values))
     plot = Plot("modes, fastest first", "growth rate, λ", xlim, ylim, whole_x=True)
     plot.line(xlim, 0, MUTED)
     ranks = 1 + np.arange(len(values))
@@ -78,7 +83,7 @@ def spectrum(chain: Chain) -> Plot:
 def profile(chain: Chain) -> Plot:
     """The population's shape along the chain."""
     shares = chain.shape()
-    xlim, ylim = (0.5, max(15, chain.N) + 0.5), (0, round_up(shares.max()))
+    xlim, ylim = _patch_axis(chain.N), (0, round_up(shares.max()))
     plot = Plot("patch", "share of the population", xlim, ylim, whole_x=True)
     patches = 1 + np.arange(chain.N)
     plot.line(patches, shares, MUTED)
