@@ -188,6 +188,9 @@ def test_less_emigration_helps_only_from_a_patch_that_grows():
 
     assert rate(0.9, 0.5, 0.6) > 0 > rate(0.9, 0.5, 2)
     assert rate(1.25, -0.5, 0.2) < 0 < rate(1.25, -0.5, 5)
+    for chain in random_chains("absorbing"):
+        if chain.R_k > 0 and dense_rate(chain) > 0:
+            assert dense_rate(replace(chain, P_k=chain.P_k / 3)) > 0
 
 
 def test_position_on_a_ring_is_irrelevant():
@@ -276,6 +279,35 @@ def test_harm_fades_with_length_and_help_shrinks_to_a_floor():
         assert (np.diff(harm) > 0).all() and -2e-5 < harm[-1] < 0
         assert (np.diff(gain) < 0).all()
         assert gain[-1] == pytest.approx(math.hypot(1, change) - 1, abs=1e-5)
+
+
+def test_help_at_an_open_edge_fades_unless_it_exceeds_one_half():
+    for beta, step in np.random.default_rng(8).uniform([0.5, 0], [2, 1], (12, 2)):
+        chain = Chain(20_001, 1, 1 - beta, 1, 1, 1 - beta + step, 1, 1)
+        floor = step + 1 / (4 * step) - 1 if step > 0.5 else 0
+        assert chain.growth_rate() - (1 - beta) == pytest.approx(floor, abs=1e-7)
+
+
+def test_a_less_poor_but_slow_patch_can_lower_the_growth_rate():
+    slow = Chain(7, 4, 0.2, 1, 1, 0.03, 0.1, 1)
+    assert slow.beta_k < slow.beta
+    assert 0 < dense_rate(slow) < dense_rate(replace(slow, R_k=0.2, P_k=1))
+
+
+def test_with_unequal_flows_harm_can_grow_with_length_before_it_fades():
+    def harm(N):
+        chain = Chain(N, N // 2 + 1, 1.44, 2.28, 0.75, 0.59, 1.12, 0.88)
+        alike = replace(chain, R_k=chain.R, P_k=chain.P, S_k=chain.S)
+        return dense_rate(alike) - dense_rate(chain)
+
+    assert 0 < harm(61) < harm(3) < harm(5)
+
+
+def test_between_walls_at_beta_one_position_changes_speed_but_not_fate():
+    for beta_k in (0.6, 1.4):
+        rates = rates_by_position(chain_of(1, beta_k, 7, 1, "reflecting"))
+        assert (np.sign(rates) == np.sign(1 - beta_k)).all()
+        assert (np.diff(rates) < -1e-4).all()
 
 
 def test_screening_stops_an_epidemic_that_immunising_one_town_cannot():
