@@ -196,7 +196,7 @@ def test_even_state_is_unstable_below_the_hyperbola():
 def test_instability_ends_in_a_pattern_a_cycle_or_a_runaway():
     pattern, cycle, runaway = (
         replace(HUNT, mu=mu, nu=nu).community()
-        for mu, nu in [(6, 0.15), (14, 0.16), (12, 0.1)]
+        for mu, nu in [(6, 0.15), (13.5, 0.16), (12, 0.1)]
     )
     start = [[1, 1.05], [1, 1]]
     assert (
@@ -395,3 +395,37 @@ def test_one_more_patch_can_cost_a_species(patches, mean):
         start = np.eye(2)[[0, *others]] * rng.uniform(0.95, 1, (patches, 1))
         left.append((model.settle(start).state.max(axis=0) > 1e-6).sum())
     assert np.mean(left) == mean
+
+
+def test_two_like_patches_turn_one_limiting_factor_into_two():
+    def species_left(start, D):
+        def rates(_, u):
+            x = u.reshape(-1, 2)
+            N = x.sum(axis=1, keepdims=True)
+            return (
+                x * np.hstack([1 - N, (N - 2) * (3 - N)]) + D * (x[::-1] - x)
+            ).ravel()
+
+        end = solve_ivp(rates, (0, 500), np.ravel(start), "LSODA", atol=1e-10).y[:, -1]
+        return (end.reshape(-1, 2).max(axis=0) > 1e-6).sum()
+
+    rng = np.random.default_rng(12)
+    assert {species_left(start, 0) for start in rng.uniform(0.01, 4, (20, 2))} == {1}
+    for start in np.diag([1, 3]) + rng.uniform(0, 0.1, (5, 2, 2)):
+        assert (species_left(start, 0.05), species_left(start, 1)) == (2, 1)
+
+
+def test_a_fast_grower_invades_a_rival_that_harms_it_more_than_itself():
+    patch = Community([3, 1], [[1, 2], [2, 1]], 0, [[0]])
+    assert patch.settle([[1e-3, 1]]).state[0] == pytest.approx([3, 0])
+
+
+def test_one_way_links_cannot_destabilise_two_competitors_either():
+    rng = np.random.default_rng(13)
+    for effects in rng.uniform(0, 5, (200, 2, 2)):
+        links = rng.uniform(size=(4, 4)) * (rng.random((4, 4)) < 0.4)
+        model = Community(
+            effects.sum(axis=1), effects, 10 ** rng.uniform(-2, 2, 2), links
+        )
+        rate = np.linalg.eigvals(model.jacobian(np.ones((4, 2)))).real.max()
+        assert (rate < 0) == (np.linalg.det(effects) > 0)

@@ -75,7 +75,7 @@ def test_the_quick_course_is_the_librarys(model):
     [
         (1, 0.15, "it returns"),
         (6, 0.15, "into a pattern"),
-        (14, 0.16, "it cycles"),
+        (13.5, 0.16, "it cycles"),
         (12, 0.1, "without bound"),
     ],
 )
@@ -110,3 +110,14 @@ def test_the_study_ends_where_each_founding_does_alone(rerun):
         links = ring(6) if run["layout"] == "ring" else fully_linked(6)
         rest = Community(np.ones(5), 2 - np.eye(5), run["D"], links).settle(start)
         assert run["left"] == (rest.state.max(axis=0) > 1e-6).sum()
+
+
+def test_the_cycle_fills_part_of_the_drawn_run_whatever_the_nudge():
+    # At μ = 14 the first big swing escapes for some of these nudges and not for others.
+    model = explorers.build_predation(**HUNT | {"mu": 13.5, "nu": 0.16})
+    times = np.linspace(0, 900, 1801) / model.L
+    for nudge in np.linspace(1.03, 1.07, 41):
+        start = np.array([[1, nudge], [1, 1]])
+        course = explorers.quick_course(model.community(), start, times, 5)[:, 0, 1]
+        assert len(course) == len(times) and course.max() < 3
+        assert np.ptp(course[-300:]) > 1.5

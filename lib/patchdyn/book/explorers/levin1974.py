@@ -41,7 +41,12 @@ COMPETITION = (
 )
 PREDATION = (
     Slider(
-        "mu", "prey migration, μ", 0, 16, 0.1, page=[0, 1, 2, 3, 4, 5, 6, 7, 9, 12, 14]
+        "mu",
+        "prey migration, μ",
+        0,
+        16,
+        0.1,
+        page=[0, 1, 2, 3, 4, 5, 6, 7, 9, 12, 13.5],
     ),
     Slider(
         "nu",
@@ -215,14 +220,14 @@ def nudged(model: Predation) -> View:
     start = np.full((2, 2), model.K / model.a / 2) if even is None else even.state
     # Past this density a patch's predators multiply whatever else happens.
     brink = (model.L + model.nu) / model.d if model.d else np.inf
-    times, ceiling = np.linspace(0, 450, 1501), max(brink, 5 * start[0, 1])
+    times, ceiling = np.linspace(0, 900, 1801), max(brink, 5 * start[0, 1])
     course = quick_course(community, start * draw.NUDGE, times / model.L, ceiling)
 
     across, up = (
         "time after a nudge, in predator lifetimes",
         "predators, relative to the start",
     )
-    history = Plot(across, up, (0, 450), (0, 5))
+    history = Plot(across, up, (0, 900), (0, 5))
     for i, color in enumerate((FIRST, SECOND)):
         history.line(
             times[: len(course)], course[:, i, 1] / start[0, 1], color, width=1
