@@ -38,6 +38,6 @@ Python 3.11 or later, but this is %d.%d. Name another: make book PYTHON=python3.
 $(READY): requirements.txt pyproject.toml
 	@test -f $@ || $(PYTHON) -c '$(NEW_ENOUGH)'
 	test -f $@ || $(PYTHON) -m venv --clear .venv || { rm -rf .venv; exit 1; }
-	$(BIN)/pip install --quiet -r requirements.txt -e ".[book,dask,dev]"
+	$(BIN)/pip install --quiet -r requirements.txt -e ".[book,dask,gis,dev]"
 	$(BIN)/python -c "import matplotlib.font_manager"
 	touch $@

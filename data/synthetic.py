@@ -1,5 +1,6 @@
 """Write the synthetic example tables: ``python data/synthetic.py``."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,36 @@ def river() -> tuple[str, str]:
     return "\n".join([*patches, ""]), "\n".join([*links, ""])
 
 
+def woods() -> str:
+    """GeoJSON in degrees: two long woods that almost meet, among thirty copses."""
+    rng = np.random.default_rng(2003)
+    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    plans = [
+        ("Long wood", 2.6, 3, 2.4, 0.3, 0.1),
+        ("Ridge wood", 5.6, 5, 1.9, 0.3, 1.3),
+    ]
+    spots = [(x, y) for x in np.arange(0.5, 10, 1.2) for y in np.arange(0.5, 7, 1.2)]
+    spots = [(x, y) for x, y in spots if not (x < 6.3 and abs(y - 3) < 1)]
+    spots = [(x, y) for x, y in spots if not (4.7 < x < 6.9 and y > 2)]
+    for number, spot in enumerate(rng.permutation(spots)[:30], 1):
+        size, turn = rng.uniform(0.12, 0.4), rng.uniform(0, np.pi)
+        x, y = spot + rng.uniform(-0.15, 0.15, 2)
+        plans.append((f"Copse {number}", x, y, size, 0.7 * size, turn))
+    features = []
+    for name, x, y, long, wide, turn in plans:
+        ring = long * np.cos(angles) + 1j * wide * np.sin(angles) * rng.uniform(
+            0.8, 1.2, 24
+        )
+        ring = x + 1j * y + ring * np.exp(1j * turn)
+        # Open sea in the South Atlantic, so that nobody takes it for a real place.
+        degrees = np.c_[ring.real / 85.4 - 20, ring.imag / 111 - 40].round(5).tolist()
+        shape = {"type": "Polygon", "coordinates": [degrees + degrees[:1]]}
+        feature = {"type": "Feature", "properties": {"name": name}, "geometry": shape}
+        features.append(json.dumps(feature))
+    opening = '{"type": "FeatureCollection", "name": "synthetic woods", "features": ['
+    return "\n".join([opening, ",\n".join(features), "]}", ""])
+
+
 def tables() -> dict[str, str]:
     patches, links = river()
     return {
@@ -61,5 +92,5 @@ def tables() -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    for file, text in tables().items():
+    for file, text in (tables() | {"woods.geojson": woods()}).items():
         (Path(__file__).parent / "examples" / file).write_text(text, encoding="utf-8")

@@ -67,7 +67,7 @@ class _AliasImporter:
         sys.modules[module.__name__] = import_module(f"{__name__}.{new}")
 
 
-sys.meta_path.append(_AliasImporter())  # type: ignore[arg-type]
+sys.meta_path.append(_AliasImporter())
 
 
 def __getattr__(name: str) -> Any:

@@ -97,8 +97,9 @@ def array(
     high: float = math.inf,
     *,
     above: bool = False,
+    finite: bool = True,
 ) -> Array:
-    """A read-only copy of finite floats. ``None`` in ``shape`` allows any length."""
+    """A read-only copy of floats. ``None`` in ``shape`` allows any length."""
     try:
         given = np.asarray(value)
     except ValueError:
@@ -111,14 +112,16 @@ def array(
         raise ValueError(f"{name} must have shape {wanted}, got {given.shape}")
 
     if given.dtype.kind in "iuf":
-        fine = np.isfinite(given) & (given > low if above else given >= low)
+        fine = (np.isfinite(given) | (not finite)) & (
+            given > low if above else given >= low
+        )
         suspects = ~(fine & (given <= high))
     else:
         given = np.asarray(value, dtype=object)
         suspects = np.ones(given.shape, dtype=bool)
     for index in np.argwhere(suspects):
         place = f"{name}{index.tolist()}" if given.ndim else name
-        number(place, given[tuple(index)], low, high, above=above)
+        number(place, given[tuple(index)], low, high, above=above, finite=finite)
 
     clean = given.astype(float)
     clean.flags.writeable = False

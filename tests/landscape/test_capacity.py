@@ -134,8 +134,8 @@ def test_alpha_in_other_units_is_warned_of(alpha, word):
 
 
 def test_too_much_is_refused_before_it_is_tried():
-    with pytest.raises(ValueError, match="at most 10000.*got 10001"):
-        scattered(10_001, 100).loss_if_removed(1)
+    with pytest.raises(ValueError, match="at most 50000.*got 50001"):
+        scattered(50_001, 100).loss_if_removed(1)
     with pytest.raises(ValueError, match="at most 350,000,000 links"):
         scattered(40_000, 10).capacity(1)
 

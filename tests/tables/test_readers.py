@@ -71,16 +71,6 @@ FORMS = {
 }
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="table.csv"):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return write
-
-
 def test_the_example_tables_are_the_seeded_ones():
     assert {f"{name}.csv": text for name, text in TEXTS.items()} == synthetic.tables()
     name, x, y, area = cells(TEXTS["meadows"])[5]
@@ -133,7 +123,8 @@ def test_keywords_name_columns_outright(save):
 
 def test_planar_coordinates_win_and_degrees_give_km(save):
     both = save("lon,lat,x,y,area\n20,60,0,0,1\n20,61,3,4,1\n")
-    assert read_patches(both).capacity(1) == pytest.approx(math.exp(-5))
+    with pytest.warns(UserWarning, match="one unit of 'x' is about 22.2 km"):
+        assert read_patches(both).capacity(1) == pytest.approx(math.exp(-5))
     for land in (
         read_patches(both, lon="lon", lat="lat"),
         read_patches(save("X,Longitude,Latitude,area\n1,20,60,1\n2,20,61,1\n")),

@@ -1,6 +1,7 @@
 """An explorer's picture. matplotlib draws the axes once; a frame adds only paths."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from html import escape
@@ -93,6 +94,22 @@ class Plot:
         """Tint a polygon."""
         path = _path(self._points(x, y).clip(_LOW, _HIGH)) + "z"
         self._add(path, f"fill:{color};fill-opacity:{style.TINT}")
+
+    def shapes(self, rings: Sequence[Array], color: str, filled: bool = True) -> None:
+        """Polygons from their rings, outlined so that the smallest still shows."""
+        if not rings:
+            return
+        points = self._points(*np.concatenate(rings).T).round(1)
+        steps = np.full(len(points), " ")
+        steps[np.cumsum([0, *map(len, rings[:-1])])] = "M"
+        moved = np.r_[True, np.diff(points, axis=0).any(axis=1)]
+        moved |= (steps == "M") | np.roll(steps == "M", 1)
+        pairs = zip(steps[moved].tolist(), points[moved].tolist(), strict=True)
+        look = f"fill:{color if filled else 'none'};fill-rule:evenodd;stroke:{color}"
+        self._add(
+            "".join(f"{step}{x:g} {y:g}" for step, (x, y) in pairs),
+            f"{look};stroke-width:.8;stroke-linejoin:round;stroke-linecap:round",
+        )
 
     def between(self, x: Any, low: Any, high: Any, color: str) -> None:
         """Tint the region between two curves."""

@@ -4,6 +4,9 @@ Without patch i it lies between λ₂ and λ₁, where the resolvent's i-th diag
 entry, Σₖ vᵢₖ² / (z − λₖ), is zero. A few leading eigenpairs give the terms that
 matter. Gauss and Gauss-Radau quadrature bound the rest from both sides, and
 Lanczos steps tighten the bounds for those patches where they are still apart.
+
+An uneven kernel has no such formula, so each patch is removed in fact. One whose left
+and right eigenvector entries multiply to πᵢ costs at most πᵢ / max π, so few need be.
 """
 
 from collections.abc import Callable
@@ -14,24 +17,73 @@ from numpy.typing import NDArray
 from scipy.linalg import eigh
 
 from patchdyn.checks import Array
-from patchdyn.landscape.kernel import Kernel, lanczos
+from patchdyn.landscape.kernel import Kernel
+from patchdyn.numerics import perron
 from patchdyn.numerics.errors import SolverError
+from patchdyn.numerics.krylov import arnoldi, lanczos
 
 TOLERANCE = 5e-9
-_RESTARTS, _SMALL, _BATCH = 15, 500, 1000
+_SMALL, _LARGE, _BATCH = 500, 10_000, 1000
+_MOST_ONE_BY_ONE = 2000
 
 
 def losses(kernel: Kernel) -> Array:
     """The share of the largest eigenvalue that goes with each patch."""
+    if not kernel.even:
+        return _uneven(kernel)
     # With long dispersal few eigenvalues stand clear of zero, so ask for fewer.
-    for pairs in (16, 3) if kernel.size > _SMALL else ():
+    tries = [(16, 15), (3, 15)] if kernel.size > _SMALL else []
+    for pairs, restarts in tries + [(16, 100)] * (kernel.size > _LARGE):
         with suppress(SolverError):
-            if (found := _by_bounds(kernel, pairs)) is not None:
+            if (found := _by_bounds(kernel, pairs, restarts)) is not None:
                 return found
             break
+    if kernel.size > _LARGE:
+        return _too_regular(kernel)
     values, vectors = eigh(kernel.dense(), overwrite_a=True, driver="evd")
     batches = np.split(vectors, range(_BATCH, kernel.size, _BATCH))
     return np.concatenate([_roots(values, rows**2, np.zeros_like) for rows in batches])
+
+
+def _uneven(kernel: Kernel) -> Array:
+    top, found = kernel.leading(), np.zeros(kernel.size)
+    matrix = perron.evened(kernel.sparse() / top, 1 + 1e-6)
+    quick = matrix.toarray() if matrix.nnz > kernel.size**2 / 5 else matrix
+
+    def solved(kept: NDArray[np.bool_]) -> tuple[float, Array]:
+        def times(x: Array, transposed: bool) -> Array:
+            return kept * ((quick.T if transposed else quick) @ (kept * x))
+
+        with suppress(SolverError):
+            return arnoldi(times, kernel.size)
+        return perron.root(matrix[kept][:, kept]), np.ones(kernel.size)
+
+    each = np.arange(kernel.size)
+    shares = solved(each >= 0)[1]
+    for i in kernel.progress("Removing patches", each[shares > 1e-9 * shares.max()]):
+        found[i] = 1 - solved(each != i)[0]
+    return found.clip(0, 1)
+
+
+def _too_regular(kernel: Kernel) -> Array:
+    """The last resort for a large, even kernel: each patch that matters, in turn."""
+    each, found = np.arange(kernel.size), np.zeros(kernel.size)
+
+    def solved(kept: NDArray[np.bool_]) -> tuple[Array, Array]:
+        return lanczos(
+            lambda x: kept * kernel.times(kept * x), 1.0 * kept, 1, 1e-10, 100
+        )
+
+    (top,), vector = solved(each >= 0)
+    matter = np.flatnonzero(vector**2 > TOLERANCE * (vector**2).max())
+    if len(matter) > _MOST_ONE_BY_ONE:
+        raise SolverError(
+            f"the losses of {kernel.size:,} patches are too alike to find in good "
+            f"time; a landscape this regular must have at most {_LARGE:,}"
+        )
+    for i in kernel.progress("Removing patches", matter):
+        found[i] = 1 - solved(each != i)[0][0] / top
+    return found.clip(0, 1)
 
 
 def _roots(values: Array, weights: Array, rest: Callable[[Array], Array]) -> Array:
@@ -45,12 +97,17 @@ def _roots(values: Array, weights: Array, rest: Callable[[Array], Array]) -> Arr
     return (1 - high / top).clip(0, 1)
 
 
-def _by_bounds(kernel: Kernel, pairs: int) -> Array | None:
-    """The losses, or None if finding all the eigenvectors would be quicker."""
+def _by_bounds(kernel: Kernel, pairs: int, restarts: int) -> Array | None:
+    """The losses, or None if the bounds would take too long to meet."""
     rng = np.random.default_rng(0)
-    values, vectors = lanczos(
-        kernel.times, rng.normal(size=kernel.size), pairs, 1e-12, _RESTARTS
-    )
+    start = rng.normal(size=kernel.size)
+    with kernel.progress("Finding the leading modes") as bar:
+
+        def times(vector: Array) -> Array:
+            bar.update()
+            return kernel.times(vector)
+
+        values, vectors = lanczos(times, start, pairs, 1e-12, restarts)
     if values[-1] - values[-2] < TOLERANCE * values[-1]:
         return np.zeros(kernel.size)
 
@@ -64,7 +121,7 @@ def _by_bounds(kernel: Kernel, pairs: int) -> Array | None:
     # shift keeps the tolerance meaningful when that is almost nothing.
     start = rng.normal(size=kernel.size)
     (shifted,), _ = lanczos(
-        lambda x: remainder(x) + values[-1] * x, start, 1, 1e-5, 4 * _RESTARTS
+        lambda x: remainder(x) + values[-1] * x, start, 1, 1e-5, 4 * restarts
     )
     ceiling = shifted - values[-1] + 1e-4 * values[-1]
     if ceiling >= values[-2]:
@@ -100,7 +157,9 @@ def _by_bounds(kernel: Kernel, pairs: int) -> Array | None:
 
     unsure = np.flatnonzero(np.ptp(bounds, axis=0) > TOLERANCE)
     budget = 2 * kernel.size
-    for patches in np.split(unsure, range(_BATCH, len(unsure), _BATCH)):
+    batch = min(_BATCH, 4_000_000 // kernel.size)
+    batches = np.split(unsure, range(batch, len(unsure), batch))
+    for patches in kernel.progress("Removing patches", batches):
         current = deflate(1.0 * (np.arange(kernel.size)[:, None] == patches))
         current /= np.sqrt(mass[patches])
         behind = np.zeros_like(current)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Source:
-    """What was read: the file, the column for each role, and the rows left out."""
+    """What was read: the file, the column for each role, the rows left out, and
+    where the distances come from if not from coordinates."""
 
     path: str
     format: str
@@ -13,3 +14,4 @@ class Source:
     units: dict[str, str]
     rows: int
     left_out: list[str] = field(default_factory=list)
+    distances: str | None = None

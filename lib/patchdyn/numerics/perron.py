@@ -7,10 +7,12 @@ those pivots do not depend on how the patches are scaled.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.linalg import lu_solve, solve_triangular
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
@@ -31,11 +33,28 @@ def growth_rate(matrix: sparse.csr_array) -> float:
     return float(rate)
 
 
+def root(matrix: sparse.csr_array) -> float:
+    """The Perron root of a non-negative matrix, however small beside its entries."""
+    found = matrix.diagonal().max()
+    for _, block in _blocks(matrix):
+        found = _root(block, found, relative=True)
+    return float(found)
+
+
+def evened(matrix: sparse.csr_array, z: float) -> sparse.csr_array:
+    """A non-negative matrix rescaled to a norm of at most z, which exceeds its root.
+
+    The rescaling keeps the root of every part, and undoes a bias along a chain.
+    """
+    by_rows, by_columns = _balanced(matrix, z), _balanced(matrix.T.tocsr(), z).T
+    return sparse.csr_array(by_rows.sqrt() * by_columns.sqrt())
+
+
 def inverse_diagonal(matrix: sparse.csr_array) -> Array:
     """The diagonal of (−M)⁻¹, for a matrix whose growth rate is negative."""
     diagonal = -1 / matrix.diagonal()
     for members, block in _blocks(matrix):
-        solve = _solver(_balanced(block, 0), 0)
+        solve = solver(_balanced(block, 0), 0)
         assert solve is not None
         each = np.arange(len(members))
         for batch in np.split(each, each[256::256]):
@@ -60,15 +79,21 @@ def _blocks(
             # A tree is eliminated leaves first, which adds no entries at all.
             if fill > MOST_FILL and pattern.nnz > 3 * len(members) - 2:
                 raise ValueError(
-                    f"shares must link patches within a band of {MOST_FILL:,} entries, "
+                    f"the links must fit within a band of {MOST_FILL:,} entries, "
                     f"but {len(members):,} interlinked patches need {fill:,}"
                 )
             yield members[order], block[order][:, order]
 
 
-def _solver(block: sparse.csr_array, z: float) -> Callable[[Array], Array] | None:
+def solver(block: sparse.csr_array, z: float) -> Callable[[Array], Array] | None:
     """Solves (zI − M) x = b if z exceeds the growth rate; None if it does not."""
     shifted = sparse.csc_array(z * sparse.eye_array(block.shape[0]) - block)
+    if shifted.nnz > max(10_000, block.shape[0] ** 2 / 10):
+        factors = shifted.toarray()
+        with np.errstate(all="ignore"):
+            if not _eliminate(factors):
+                return None
+        return partial(lu_solve, (factors, np.arange(len(factors))), check_finite=False)
     options = {"SymmetricMode": True, "Equil": False}
     try:
         lu = splu(shifted, "NATURAL", diag_pivot_thresh=0, options=options)
@@ -83,6 +108,22 @@ def _solver(block: sparse.csr_array, z: float) -> Callable[[Array], Array] | Non
     return None
 
 
+def _eliminate(a: Array) -> bool:
+    """Factor in place, half by half and with no pivoting, while pivots are positive."""
+    if len(a) == 1:
+        if not np.isfinite(a[0, 0]):
+            raise OverflowError
+        return bool(a[0, 0] > 0)
+    top, rest = slice(len(a) // 2), slice(len(a) // 2, None)
+    if not _eliminate(a[top, top]):
+        return False
+    solve = partial(solve_triangular, a[top, top], check_finite=False)
+    a[top, rest] = solve(a[top, rest], lower=True, unit_diagonal=True)
+    a[rest, top] = solve(a[rest, top].T, trans="T").T
+    a[rest, rest] -= a[rest, top] @ a[top, rest]
+    return _eliminate(a[rest, rest])
+
+
 def _balanced(block: sparse.csr_array, target: float) -> sparse.csr_array:
     """A similar matrix with row sums up to ``target``, so that no solve overflows."""
     z = target
@@ -91,7 +132,7 @@ def _balanced(block: sparse.csr_array, target: float) -> sparse.csr_array:
         if safe < target:
             return block
         try:
-            solve = _solver(block, z)
+            solve = solver(block, z)
         except OverflowError:
             solve = None
         scale = solve(np.ones(block.shape[0])) if solve else None
@@ -110,18 +151,18 @@ def _balanced(block: sparse.csr_array, target: float) -> sparse.csr_array:
     )
 
 
-def _root(block: sparse.csr_array, floor: float) -> float:
+def _root(block: sparse.csr_array, floor: float, relative: bool = False) -> float:
     """The larger of ``floor`` and the growth rate of a strongly connected block."""
     sums = [block.sum(axis=axis) for axis in (0, 1)]
     low, high = max(floor, *map(np.min, sums)), min(map(np.max, sums))
-    flow = (sums[0] - block.diagonal()).max()
+    flow = 0 if relative else (sums[0] - block.diagonal()).max()
     shape, step = np.ones(block.shape[0]), 0.5
     for _ in range(_TRIES):
-        if high - low <= 2e-15 * max(flow, abs(high)):
+        if high - low <= (1e-13 if relative else 2e-15) * max(flow, abs(high)):
             return low
         z = high - step * (high - low)
         try:
-            solve = _solver(block, z)
+            solve = solver(block, z)
         except OverflowError:
             block, shape, step = _balanced(block, high), np.ones_like(shape), step / 4
             continue

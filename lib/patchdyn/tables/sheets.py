@@ -11,6 +11,8 @@ from zipfile import BadZipFile
 
 import openpyxl
 
+from patchdyn.tables import formats
+
 MOST_BYTES = 50_000_000
 Cell = str | float
 _SEPARATORS = {
@@ -40,19 +42,17 @@ class Sheet:
 
 def sheets(path: Path, encoding: str | None) -> list[Sheet]:
     """A workbook's sheets, or a text file split by each possible separator."""
-    if not path.is_file():
-        raise ValueError(f"{path} must be a table, but there is no such file")
+    formats.refuse_foreign(path)
     if (size := path.stat().st_size) > MOST_BYTES:
         raise ValueError(f"{path} must be at most {MOST_BYTES:,} bytes, got {size:,}")
     data = path.read_bytes()
     if data.startswith(b"PK\x03\x04"):
         return _workbook(path, data)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
-            f"{path} must be CSV or xlsx, but is an old or locked workbook"
-        )
     encoding = encoding or _guess_encoding(data)
     try:
+        shown = data[:4000].decode(encoding, "replace").rstrip("\x1a\x00")
+        if len(re.findall(r"[\0-\x08\x0e-\x1a]", shown)) > len(shown) / 100:
+            raise formats.refusal(path, "a binary file of some other format")
         text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\x00")
     except (UnicodeError, LookupError) as error:
         raise ValueError(
@@ -69,12 +69,11 @@ def _guess_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    if data[:200].count(0) > len(data[:200]) / 4:
-        return (
-            "utf-16-le"
-            if data[1:200:2].count(0) > data[:200:2].count(0)
-            else "utf-16-be"
-        )
+    for encoding in ("utf-16-le", "utf-16-be"):
+        # Most of a table's characters are ASCII, whatever its language.
+        shown = data[:200].decode(encoding, "replace")
+        if len(re.findall(r"[\t\n -~]", shown)) > len(shown) / 2:
+            return encoding
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
