@@ -304,6 +304,28 @@ def test_prey_decline_as_a_share_of_capacity_but_not_always_in_number():
     assert rose > 10
 
 
+@pytest.mark.parametrize("name", ["P", "S"])
+def test_a_shortfall_lowered_by_travel_can_mean_fewer_predators(name):
+    def shortfall(model):
+        g = model.group1
+        return (g.delta + g.P - g.c * g.prey()) / (g.S * g.P)
+
+    gains = set()
+    for model in random_models(60, seed=3):
+        first = replace(model.group1, **{name: 0.7 * getattr(model.group1, name)})
+        pair = sorted([model, replace(model, group1=first)], key=shortfall)
+        low, high = (m.equilibrium().state[m.n :].sum() for m in pair)
+        if low and high:
+            gains.add(low > high)
+    assert gains == {True, False}
+
+
+def test_more_pieces_help_the_predator_whatever_the_rates():
+    for model in random_models(100, seed=8):
+        finer = PredatorPrey(*(replace(g, size=2 * g.size) for g in model.groups))
+        assert dense_invasion(finer) > dense_invasion(model) - 1e-12
+
+
 def test_two_patches_with_translated_rates_hold_the_groups_totals():
     for model in random_models(60):
         n, merged = model.n, []
@@ -342,6 +364,15 @@ def test_lyapunov_function_falls_so_nothing_cycles():
             assert (weights * (1 - rest / state)) @ printed_rates(model, state) < 0
         kinds.add((invades, model.group2.c == 0, bool(rest[:n].all())))
     assert len(kinds) == 8
+
+
+def test_prey_that_cannot_grow_outlast_a_failing_predator_unless_it_is_on_the_brink():
+    def left(c, end):
+        first = Group(1, r=1, K=1, b=1, c=c, delta=1, P=1, S=1)
+        return integrate(PredatorPrey(first, replace(first, r=0)), end)[1]
+
+    assert left(1, 1e4) == pytest.approx(left(1, 1e2)) and left(1, 1e4) > 0.1
+    assert left(1.5, 1e4) < left(1.5, 1e2) / 50
 
 
 def test_prey_with_negative_growth_can_cycle_above_their_capacity():

@@ -1,11 +1,13 @@
 """The Seno explorer under papermill, with a kernel and on the built page."""
 
+import numpy as np
 import pytest
 from papermill import PapermillExecutionError
 
 from book_files import defaults, turn
 from patchdyn.book.explorers.seno1988 import explorer, view
-from patchdyn.seno1988 import Chain
+from patchdyn.book.figures.seno1988 import patch_numbers
+from patchdyn.seno1988 import Chain, critical_patch_number
 from test_seno1988 import dense_rate
 
 DEFAULTS = defaults("seno1988")
@@ -43,6 +45,16 @@ def test_widgets_redraw_the_verdict():
     assert "dies out: its growth rate is -0.08948" in turn(live, k=1)
     assert "persists" in turn(live, boundary="reflecting")
     assert "k must be a whole number" in turn(live, k=9)
+
+
+@pytest.mark.parametrize("beta", [0.9, 0.97])
+def test_reading_across_figure_four_gives_the_critical_patch_number(beta):
+    edge, _ = patch_numbers(1, [beta, 0.99, 1, 1.1], 30)
+    curve = next(line for line in edge.lines if line.get_linestyle() == "-")
+    sizes, limits = curve.get_data()
+    for beta_k in (0.6, 1.1, 1.5, 1.9):
+        read = np.ceil(np.interp(beta_k, limits, sizes))
+        assert read == critical_patch_number(beta, beta_k, 1)
 
 
 def test_dragging_the_length_seldom_needs_new_axes():

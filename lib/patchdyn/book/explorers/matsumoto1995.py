@@ -22,8 +22,8 @@ _RATES = {
 CONTROLS = (
     Slider("n", "number of patches, n", 2, 100, 1, page=[4, 6, 10, 20, 50]),
     Slider("k", "patches in group 1, k", 1, 99, 1, page=[1, 2, 3, 5, 9]),
-    Slider("c1", "prey quality, c₁", 0, 4, 0.01, page=[0.6, 1, 1.3, 1.6, 2, 2.6]),
-    Slider("c2", "prey quality, c₂", 0, 4, 0.01, page=[0, 0.3, 0.7, 1.2]),
+    Slider("c1", "nourishment, c₁", 0, 4, 0.01, page=[0.6, 1, 1.3, 1.6, 2, 2.6]),
+    Slider("c2", "nourishment, c₂", 0, 4, 0.01, page=[0, 0.3, 0.7, 1.2]),
     *(
         Slider(name + suffix, text + subscript, low, high, 0.01)
         for name, (text, low, high) in _RATES.items()
@@ -63,13 +63,11 @@ def outcome(model: PredatorPrey) -> dict[str, Any]:
 
 
 def region(model: PredatorPrey) -> Plot:
-    """The plane of the two groups' prey quality, with the model as a dot."""
+    """The plane of the two groups' food, cK, with the model as a dot."""
     quality = [g.c * g.prey() for g in model.groups]
     loss = model.losses()
     high = round_up(1.05 * max(*quality, *loss, 2.5))
-    plot = Plot(
-        "prey quality in group 1, c₁K₁", "in group 2, c₂K₂", (0, high), (0, high)
-    )
+    plot = Plot("food in group 1, c₁K₁", "food in group 2, c₂K₂", (0, high), (0, high))
     # On the edge, the two groups' deficits multiply to their exchange.
     deficit = high * np.geomspace(1, 1e-6, 200)
     x = np.r_[loss[0] - deficit, loss[0], high]

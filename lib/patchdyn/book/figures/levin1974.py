@@ -27,12 +27,13 @@ def invasion_plane(between: float) -> Axes:
     m11 = np.linspace(0, 0.999, 300)
     edge = (1 - between**2 / (1 - m11)).clip(-1)
     ax.plot(m11, edge, color=INK)
+    ax.plot([0, 1, 1], [1, 1, 0], ":", color=INK, lw=1)
     style.shade(ax, m11, -1, edge, DIES)
     style.shade(ax, np.r_[m11, 1.3], np.r_[edge, -1], 2, PERSISTS)
     points = style.lattice(ax)
     models = (Occupancy([[x, between], [between, y]], 1, 0, 0) for x, y in points)
     style.signs(ax, points, (model.empty().eigenvalues[0] for model in models))
-    label(ax, 1, 1.05, "invades", PERSISTS, backed=True)
+    label(ax, 1.1, 1.13, "invades", PERSISTS, backed=True)
     label(ax, 0.28, 0.28, "fails", DIES, backed=True)
     return ax
 
@@ -90,8 +91,8 @@ def basins(
         stable = np.linalg.eigvals(patch.jacobian([[x0, y0]])).real.max() < 0
         style.dots(ax, x0, y0, filled=stable)
         label(ax, x0 + 0.03 * top, y0 + 0.05 * top, name, ha="left", backed=True)
-    label(ax, 0.8 * top, 0.22 * top, "species 1\nwins", FIRST)
-    label(ax, 0.13 * top, 0.93 * top, "species 2\nwins", SECOND)
+    label(ax, 0.86 * top, 0.22 * top, "species 1\nwins", FIRST, backed=True)
+    label(ax, 0.14 * top, 0.55 * top, "species 2\nwins", SECOND, backed=True)
     return ax
 
 
@@ -207,7 +208,7 @@ def stability_plane(
     points = style.lattice(ax)
     evens = filter(None, (replace(model, mu=x, nu=y).even() for x, y in points))
     style.signs(ax, points, (-even.eigenvalues[0].real for even in evens), THIRD)
-    for letter, (x, y) in zip("abc", marked, strict=True):
+    for letter, (x, y) in zip("PCR", marked, strict=True):
         label(ax, x, y, letter, weight="bold", backed=True)
     label(ax, 4, 0.3, "stays even", PERSISTS, backed=True)
     label(ax, 8, 0.04, "unstable", THIRD, backed=True)

@@ -19,6 +19,13 @@ def _rate(n: int, k: int, a: float, b: float) -> float:
     return PredatorPrey.from_shortfalls(n, k, a, b).invasion_rate()
 
 
+def _mark(ax: Axes, x: float, y: float, name: str, va: str = "bottom") -> None:
+    """Name the point where a boundary meets an edge, if it does."""
+    if np.isfinite(x + y):
+        ax.plot(x, y, "o", color=INK, ms=4, clip_on=False)
+        label(ax, x, y, f"  {name}", ha="left", va=va)
+
+
 def schemes(n: int, k: int) -> list[Axes]:
     """Figs. 1 and 2: the two groups, and the flows in one patch."""
     web = style.sketch((-2.3, 2.3), (-1.4, 1.4), "Fig. 1: every patch to every other")
@@ -52,7 +59,7 @@ def invasion_regions(n: int, k: int, sigmas: Pairs) -> list[Axes]:
     v, w = 1 / (n - 1), k / (n - 1)
     panels = []
     for letter, (sigma1, sigma2) in zip("abcd", sigmas, strict=False):
-        high = 3.5 if max(sigma1, sigma2) > 0.5 else 2.2
+        high = 3.5 if max(sigma1, sigma2) > 0.5 else 2.5
         ax = style.panel("cost of living in group 1, D₁", "cost in group 2, D₂")
         ax.set(xlim=(1, high), ylim=(1, high))
         style.title(ax, f"({letter}) σ₁ = {sigma1:g}, σ₂ = {sigma2:g}")
@@ -66,6 +73,16 @@ def invasion_regions(n: int, k: int, sigmas: Pairs) -> list[Axes]:
         style.signs(
             ax, points, (_rate(n, k, x - sigma1, y - sigma2) for x, y in points)
         )
+        if sigma1 + w - v > 1:
+            ax.axvline(sigma1 + w - v, color=INK, ls=":", lw=1)
+            label(ax, sigma1 + w - v, 3.3, r"$D_1^\infty$", ha="right", backed=True)
+        if sigma2 + 1 - w > 1:
+            ax.axhline(sigma2 + 1 - w, color=INK, ls=":", lw=1)
+            label(ax, 3.3, sigma2 + 1 - w, r"$D_2^\infty$", va="top", backed=True)
+        if not (sigma1 and sigma2):
+            first, second = ("1", "2") if sigma1 else ("4", "3")
+            _mark(ax, np.interp(-1, -D2, D1, right=np.nan), 1, f"$D_{first}^c$")
+            _mark(ax, 1, np.interp(1, D1[1:], D2[1:], left=np.nan), f"$D_{second}^c$")
         label(ax, 1.02, 1.02, "invades", PERSISTS, ha="left", va="bottom", backed=True)
         label(ax, 0.85 * high, 0.9 * high, "fails", DIES, backed=True)
         panels.append(ax)
@@ -74,35 +91,33 @@ def invasion_regions(n: int, k: int, sigmas: Pairs) -> list[Axes]:
 
 def structure_map(title: str, low: Sequence[float], marked: Pairs) -> Axes:
     """The main panel of Fig. 6 or 7, for shortfalls a and b from ``low`` up."""
-    ax = style.panel("shortfall of group 1, a − 1", "shortfall of group 2, b − 1", 3.8)
-    ax.set(xlim=(low[0] - 1, 2), ylim=(low[1] - 1, 2))
+    ax = style.panel("shortfall of group 1, a", "shortfall of group 2, b", 3.8)
+    ax.set(xlim=(low[0], 3), ylim=(low[1], 3))
     style.title(ax, title)
-    steps = [-2, -1, -1, 0, 0, 2]
-    invades, fails = np.array([2, 2, 0, 0, -1, -1]), np.array([2, 2, 2, 2, 0, 0])
-    style.shade(ax, steps, -2, invades, PERSISTS)
+    steps = [-1, 0, 0, 1, 1, 3]
+    invades, fails = np.array([3, 3, 1, 1, 0, 0]), np.array([3, 3, 3, 3, 1, 1])
+    style.shade(ax, steps, -1, invades, PERSISTS)
     style.shade(ax, steps, invades, fails, THIRD)
-    style.shade(ax, steps, fails, 2, DIES)
+    style.shade(ax, steps, fails, 3, DIES)
     a = np.geomspace(0.3, 3, 100)
-    ax.plot(a - 1, 1 / a - 1, color=INK, lw=1.2)
+    ax.plot(a, 1 / a, color=INK, lw=1.2)
 
     points = np.array(style.lattice(ax))
-    rates = np.array([[_rate(*s, x + 1, y + 1) for s in STRUCTURES] for x, y in points])
+    rates = np.array([[_rate(*s, x, y) for s in STRUCTURES] for x, y in points])
     settled = (rates > 0).all(axis=1) | (rates < 0).all(axis=1)
     style.signs(ax, points[settled], rates[settled, 0])
     ax.plot(*points[~settled].T, "o", color=THIRD, mfc="none", ms=3, mew=0.7)
     for number, (x, y) in enumerate(marked, 1):
-        label(ax, x - 1, y - 1, str(number), weight="bold", backed=True)
-    label(ax, 1, 1.5, "always fails", DIES, backed=True)
-    corner = (-1.3, 0.9) if low[1] == 1 else (0.9 if low[0] == 1 else -0.5, -1.3)
-    label(
-        ax,
-        *corner,
-        "always invades",
-        PERSISTS,
-        backed=True,
-        rotation=90 * (low[1] == 1),
-    )
-    label(ax, *((-0.5, 1.6) if low[0] < 1 else (1.6, -0.5)), "Γ", backed=True)
+        label(ax, x, y, str(number), weight="bold", backed=True)
+    label(ax, 2, 2.5, "always fails", DIES, backed=True)
+    upright = low[1] == 1
+    for x, y, text, color in (
+        (1.9, -0.3, "always invades", PERSISTS),
+        (1.9, 0.12, "structure decides", THIRD),
+    ):
+        place = (y, x) if upright else (x, y)
+        label(ax, *place, text, color, backed=True, rotation=90 * upright)
+    label(ax, *((0.5, 2.6) if low[0] < 1 else (2.6, 0.5)), "Γ", backed=True)
     return ax
 
 
@@ -117,6 +132,11 @@ def triangle(number: int, a: float, b: float) -> Axes:
     style.shade(ax, v, v, line.clip(v, 1), below)
     style.shade(ax, v, line.clip(v, 1), 1, above)
     ax.plot(v, np.where((v <= line) & (line <= 1), line, np.nan), color=INK)
+    last = np.flatnonzero((v <= line) & (line <= 1))[-1:]
+    for i in last:
+        _mark(ax, 0, line[0], "$w^c$", "top" if a > b else "bottom")
+        on_top = 1 - line[i] < line[i] - v[i]
+        _mark(ax, v[i], line[i], "$v^c$" if on_top else "$e^c$", "top")
     pairs = [(n, k) for n in (2, 3, 4, 5, 6, 8, 11, 21) for k in range(1, n)]
     points = [(1 / (n - 1), k / (n - 1)) for n, k in pairs]
     style.signs(ax, points, (_rate(n, k, a, b) for n, k in pairs))
@@ -134,7 +154,7 @@ def structure(title: str, low: Sequence[float], marked: Pairs) -> list[Axes]:
 def densities(
     n: int, sizes: Sequence[int], c2: Sequence[float], rates: Mapping[str, float]
 ) -> list[Axes]:
-    """Fig. 8: the predator's resting density against group 1's prey quality."""
+    """Fig. 8: the predator's resting density against the food in group 1."""
 
     def predators(k: int, first: float, second: float) -> np.ndarray:
         groups = Group(k, c=first, **rates), Group(n - k, c=second, **rates)
@@ -144,7 +164,7 @@ def densities(
     panels = []
     for letter, second in zip("ab", c2, strict=True):
         for number, k in enumerate(sizes, 1):
-            ax = style.panel("prey quality in group 1, c₁K₁", "predators a patch", 2.9)
+            ax = style.panel("food in group 1, c₁K₁", "predators a patch", 2.9)
             ax.set_ylim(-0.02, 0.56)
             style.title(ax, f"({letter}-{number}) k = {k}, c₂K₂ = {second:g}")
             Y = np.array([predators(k, first, second) for first in qualities])

@@ -54,8 +54,9 @@ def regions(N: int, k: int) -> Axes:
     label(ax, 0.83, 1.9, "C", THIRD, weight="bold")
     label(ax, 1.05, 0.49, "D", THIRD, weight="bold")
     label(ax, 0.96, 2.2, "edge", SERIES[0])
-    label(ax, 1.0, 1.05, f"k = {k}", SERIES[1])
-    style.arrow(ax, (0.955, 1.05), (0.915, 1.05), SERIES[1])
+    where = betas[np.argmax(middle < 1.75)]
+    label(ax, where + 0.11, 1.75, f"k = {k}", SERIES[1])
+    style.arrow(ax, (where + 0.07, 1.75), (where, 1.75), SERIES[1])
     label(ax, 0.74, 1.45, "centre", INK)
     return ax
 
@@ -112,7 +113,15 @@ def patch_numbers(k: int, betas: Sequence[float], longest: int) -> list[Axes]:
             curve = np.array(
                 [critical_beta(beta, N, N // 2 if central else k) for N in sizes]
             )
-            ax.plot(sizes, curve.clip(0, 1e3), ".-", color=color, lw=1, ms=4)
+            ax.plot(sizes, curve, ".", color=color, ms=4)
+            # Between whole N, the formula itself leads the curve to its asymptote.
+            between = np.linspace(2, longest, 2000)
+            left = between / 2 - 1 if central else np.full_like(between, k - 1)
+            sides = np.array([left, between - 1 - left])
+            phi = np.arccosh(beta + 0j) or 1e-9
+            smooth = (np.sinh(sides * phi) / np.sinh((sides + 1) * phi)).real.mean(0)
+            exists = (sides.max(axis=0) + 1) * phi.imag < math.pi
+            ax.plot(between[exists], smooth[exists], color=color, lw=1)
             if beta < 1:
                 pole = math.pi / math.acos(beta)
                 pole = 2 * (pole - 1) if central else pole + k - 1
@@ -137,7 +146,8 @@ def patch_numbers(k: int, betas: Sequence[float], longest: int) -> list[Axes]:
                 )
         ax.plot(sizes, [math.cos(math.pi / (N + 1)) for N in sizes], ":", color=MUTED)
         label(ax, longest, 1.1, "all alike", MUTED, ha="left")
-        label(ax, 20, 0.12, "persists", PERSISTS)
+        label(ax, 20, 0.12, "persists below its curve", PERSISTS)
+        label(ax, longest + 9, 1.35, "dies out above", DIES, ha="right")
         panels.append(ax)
     return panels
 
