@@ -308,3 +308,46 @@ def test_the_best_number_of_pieces_is_the_peak_on_a_grid():
         strength = pieces**mu * (1 - 2 * w * np.sqrt(pieces)).clip(0) ** 2
         best = max(1, mu / (2 * w * (mu + 1))) ** 2
         assert pieces[strength.argmax()] == pytest.approx(best, rel=1e-3)
+
+
+def test_a_species_with_falling_births_can_fill_more_of_a_fenced_habitat():
+    whole, eighth = (
+        integrate(
+            Fragmentation(100 / k, 200, 800 / k, 400 / k, 8), [0.05 * k, 0.02 * k]
+        )
+        for k in (1, 8)
+    )
+    assert [whole[0], eighth[0]] == pytest.approx([0.06, 0.37], abs=0.005)
+    assert eighth[1] > 10 * whole[1]
+
+
+def test_a_tiny_population_recovers_on_many_patches_but_not_on_few():
+    assert integrate(BASE, [0.6, 1e-6])[0] > 0.8
+    assert integrate(BASE, [0.1, 1e-6])[0] < 1e-5
+
+
+def test_with_patches_counted_once_a_rare_population_can_recover():
+    def end(m):
+        def rates(logs):
+            X, U = np.exp(logs)
+            return [m.Gamma * U * (1 - X) / X - 1, m.R0 * (1 - U / X) - m.E]
+
+        return trajectory(rates, np.log([1e-6, 1e-6]), [0, 30])[-1, 0]
+
+    fates = []
+    for m in (replace(m, A=0, B=0) for m in random_models(30)):
+        fates.append(end(m) > math.log(1e-6))
+        assert fates[-1] == (m.Gamma * (1 - m.E / m.R0) > 1)
+        assert not m.persists([1e-6, 1e-6])
+    assert len(set(fates)) == 2
+
+
+def test_in_the_strip_the_cubic_meets_a_flat_line_only_beyond_x_one():
+    F = np.polymul([1, -1, 0], [80 - 9.8 * 8, 5 - 8])
+    roots = np.sort(np.roots(np.polyadd(F, [80 / 500, 5 / 500])))
+    assert np.isreal(roots).all() and roots[0] < 0 and 1 < roots[1] < roots[2] < 1.875
+
+
+def test_births_that_fall_below_deaths_late_leave_most_patches_in_use():
+    late = Fragmentation(1e4, 200, 800, 125, 8)
+    assert late.births(1) < 8 and integrate(late, [0.5, 0.001])[0] > 0.9

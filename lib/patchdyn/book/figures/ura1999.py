@@ -33,6 +33,14 @@ def colonising(model: Fragmentation) -> Array:
     return 1 / (max(model.Gamma, 1e-9) * (1 - SHARES))
 
 
+def _path(ax: Axes, path: Array) -> None:
+    """A trajectory in ink, since grey is lost against the tinted basins."""
+    ax.plot(*path.T, color=INK, lw=0.9)
+    along = np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()
+    step = np.searchsorted(along, along[-1] / 3)
+    style.arrow(ax, path[step], path[step + 1])
+
+
 def phase_plane(model: Fragmentation, title: str = "", paths: bool = True) -> Axes:
     """Nullclines, basins, equilibria and a few trajectories."""
     ax = style.panel(X_LABEL, U_LABEL, 4, xlim=(0, 1), ylim=(0, 1), title=title)
@@ -43,7 +51,7 @@ def phase_plane(model: Fragmentation, title: str = "", paths: bool = True) -> Ax
     ax.plot(SHARES, model.supported(SHARES), color=SECOND)
     ax.plot(*model.separatrix().T, "--", color=INK, lw=1.2)
     for start in [(0.15, 0.6), (0.45, 0.9), (0.6, 0.03), (0.95, 0.15)] if paths else []:
-        style.flow(ax, model.time_course(start, TIMES))
+        _path(ax, model.time_course(start, TIMES))
     style.dots(ax, 0, 0, DIES)
     for rest in model.equilibria():
         style.dots(ax, rest.state[0], rest.state[1], PERSISTS, rest.stable)
@@ -81,6 +89,17 @@ def asymptote(model: Fragmentation) -> tuple[float, float]:
     return 1 - B * E / A, E / A * (1 - R0 * B / A)
 
 
+def _stable_roots(model: Fragmentation) -> int:
+    """How many roots of eq. 37 are stable states, found without the threshold."""
+    R0, A, B, E, Gamma = model.R0, model.A, model.B, model.E, model.Gamma
+    F = np.polymul([1, -1, 0], [A - B * E, R0 - E])
+    roots = np.roots(np.polyadd(F, [A / Gamma, R0 / Gamma]))
+    states = [
+        (X, 1 / (Gamma * (1 - X))) for X in roots[roots.imag == 0].real if 0 < X < 1
+    ]
+    return sum(np.linalg.eigvals(model.jacobian(s)).real.max() < 0 for s in states)
+
+
 def persistence_region(letter: str, rates: Mapping[str, float], widest: float) -> Axes:
     """Fig. 3: the exact edge, and what conditions 13 and 14 prove."""
     R0, A, E = rates["R0"], rates["A"], rates["E"]
@@ -104,13 +123,15 @@ def persistence_region(letter: str, rates: Mapping[str, float], widest: float) -
     ax.plot(B, proved, "--", color=DIES, lw=1)
     points = style.lattice(ax)
     models = (Fragmentation(1 / y, B=x, **rates) for x, y in points)
-    style.signs(ax, points, (sum(e.stable for e in m.equilibria()) for m in models))
-    label(ax, widest / 2, 0.278, "dies out, by eq. 13 or 14", DIES, backed=True)
-    label(ax, 0.72 * widest, 0.16, "dies out,\nbut not proved", DIES, backed=True)
+    style.signs(ax, points, map(_stable_roots, models))
+    label(ax, widest / 2, 0.278, "dies out, as 13 or 14 predicts", DIES, backed=True)
+    label(
+        ax, 0.7 * widest, 0.16, "dies out too,\nmissed by 13 and 14", DIES, backed=True
+    )
     label(ax, 0.2 * widest, 0.04, "can persist", PERSISTS, backed=True)
     if E > R0:
-        ax.axvline(A / E, color=MUTED, ls=":", lw=1.2)
-        label(ax, A / E + 0.15, 0.04, "A/E", MUTED, ha="left", backed=True)
+        ax.plot([A / E] * 2, [0, 0.06], ":", color=INK, lw=1.5)
+        label(ax, A / E, 0.07, "B = A/E", backed=True)
     return ax
 
 
@@ -118,7 +139,7 @@ def birth_rates(
     letter: str, rates: Mapping[str, float], values: Sequence[float]
 ) -> Axes:
     """Fig. 4: the birth rate against occupancy, for several B."""
-    ax = style.panel(X_LABEL, "birth rate", yscale="log", xlim=(0, 1.3))
+    ax = style.panel(X_LABEL, "birth rate, g (log scale)", yscale="log", xlim=(0, 1.3))
     style.title(ax, f"({letter}) E {'>' if rates['E'] > rates['R0'] else '<'} R₀")
     for B, color in zip(values, style.SERIES, strict=False):
         births = Fragmentation(1, B=B, **rates).births(SHARES)
@@ -136,14 +157,21 @@ def birth_rates(
 def cubic(letter: str, model: Fragmentation) -> Axes:
     """A panel of Fig. 6 or 7: the two sides of eq. 37."""
     R0, A, B, E = model.R0, model.A, model.B, model.E
-    ax = style.panel(X_LABEL, "the two sides of eq. 37", 2.8, xlim=(0, 1.12))
+    # A dip of F that lies wholly beyond X = 1 ends at its third root.
+    beyond = 0 < A - B * E < E - R0
+    end = 1.06 * (E - R0) / (A - B * E) if beyond else 1
+    shares = end * SHARES
+    ax = style.panel(X_LABEL, "the two sides of eq. 37", 2.8, xlim=(0, 1.12 * end))
     style.title(ax, f"({letter}) B = {B:g}, Γ = {model.Gamma:g}")
-    F = SHARES * (SHARES - 1) * ((A - B * E) * SHARES - (E - R0))
-    G = -(A * SHARES + R0) / model.Gamma
+    F = shares * (shares - 1) * ((A - B * E) * shares - (E - R0))
+    G = -(A * shares + R0) / model.Gamma
     ax.axhline(0, color=MUTED, lw=0.8)
     for curve, name, color in ((F, "F", FIRST), (G, "G", SECOND)):
-        ax.plot(SHARES, curve, color=color)
-        label(ax, 1.06, curve[-1], name, color, backed=True)
+        ax.plot(shares, curve, color=color)
+        label(ax, 1.06 * end, curve[-1], name, color, backed=True)
+    if beyond:
+        ax.axvspan(1, 1.12 * end, color=MUTED, alpha=style.TINT, lw=0)
+        label(ax, (1 + end) / 2, 0.8 * F.max(), "X > 1:\nimpossible")
     for rest in model.equilibria():
         X = rest.state[0]
         style.dots(ax, X, -(A * X + R0) / model.Gamma, PERSISTS, rest.stable)
@@ -169,16 +197,27 @@ def collapse(model: Fragmentation, Gammas: Array, shares: Array) -> Axes:
     ax.plot(Gamma[fold:], X[fold:], color=PERSISTS, lw=2.5)
     ax.plot(Gamma[: fold + 1], X[: fold + 1], "--", color=PERSISTS)
     ax.axhline(0, color=DIES, lw=2.5)
-    style.flow(ax, np.column_stack([Gammas, shares]))
+    ax.plot(Gammas, shares, "o-", color=INK, lw=1.2, ms=3.5)
+    drop = int(np.argmin(np.diff(shares)))
+    at, height = Gammas[drop], shares[drop]
+    style.arrow(ax, (at, 0.6 * height), (at, 0.4 * height))
+    label(ax, at - 0.1, height / 2, "collapse", ha="right", rotation=90)
     label(ax, 10, 0.78, "stable", PERSISTS)
     label(ax, 10, 0.29, "saddle", PERSISTS)
-    label(ax, 8, 0.05, "extinct, always stable", DIES)
+    label(ax, 8.5, 0.05, "extinct, always stable", DIES)
     return ax
 
 
 def recovery(model: Fragmentation, Gammas: Sequence[float]) -> Axes:
     """The edge of recovery for several Γ."""
-    ax = style.panel(X_LABEL, U_LABEL, 3.6, xlim=(0, 1), ylim=(1e-12, 1), yscale="log")
+    ax = style.panel(
+        X_LABEL,
+        f"{U_LABEL} (log scale)",
+        3.6,
+        xlim=(0, 1),
+        ylim=(1e-12, 1),
+        yscale="log",
+    )
     for Gamma, color in zip(Gammas, style.SERIES, strict=False):
         each = replace(model, Gamma=Gamma)
         X, U = each.separatrix().T
