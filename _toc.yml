@@ -41,6 +41,7 @@ parts:
       - file: chapters/landscape/index
         sections:
           - file: chapters/landscape/capacity
+          - file: chapters/landscape/occupancy
           - file: chapters/landscape/network
           - file: chapters/landscape/tables
           - file: chapters/landscape/explore

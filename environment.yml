@@ -10,4 +10,4 @@ dependencies:
       - jupyterlab
       # Binder's base image has an older notebook, which this jupyterlab would break.
       - notebook
-      - -e .[book,gis]
+      - -e .[book]

@@ -26,7 +26,8 @@ def timed(work: Callable[[], T], budget: float = 1.0) -> Timed[T]:
 
 def ratio(task: str, ours: Timed, baseline: str, theirs: Timed) -> str:
     """A line that compares two timings from the same run."""
+    times = theirs.seconds / ours.seconds
     return (
-        f"{task}: {theirs.seconds / ours.seconds:,.0f}× faster than {baseline} "
+        f"{task}: {times:,.{int(times < 10)}f}× faster than {baseline} "
         f"({ours.seconds:.3g} s against {theirs.seconds:.3g} s)"
     )

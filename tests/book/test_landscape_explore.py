@@ -9,6 +9,7 @@ import pytest
 from book_files import turn
 from landscape.test_capacity import brute_losses, matrix
 from landscape.test_network import dense, leading
+from patchdyn import Landscape
 from patchdyn.book.explorers.landscape import Upload, explorer
 from patchdyn.tables import Survey
 from tables.test_readers import EXAMPLES, MEADOWS, RIVER
@@ -120,3 +121,33 @@ def test_a_lone_patch_has_no_capacity(tmp_path):
     (tmp_path / "one.csv").write_text("x,y,area\n0,0,1")
     live = explorer(Survey(tmp_path / "one.csv"), 1, 0, 0.5)
     assert "capacity is 0. A species with e/c = 0.5 dies out" in live.first.verdict
+
+
+def test_papermill_takes_distances_a_kernel_and_exponents(rerun, tmp_path):
+    (tmp_path / "a.csv").write_text("name,area\nfen,4\nbog,9")
+    (tmp_path / "d.csv").write_text("from,to,cost\nfen,bog,1\nbog,fen,2")
+    settings = dict(kernel="cauchy", extinction_exponent=0.5, self_colonisation=True)
+    results = rerun(
+        "landscape", patches="a.csv", distances="d.csv", threshold=10, **settings
+    )
+    entries = np.outer([2, 3], [4, 9]) * [[1, 1 / 5], [1 / 2, 1]]
+    assert results["capacity"] == pytest.approx(leading(entries))
+    rows = {row["name"]: row for row in ranking(tmp_path / "r_ranking.csv")}
+    shares = np.array([float(rows[name]["occupancy"]) for name in ("fen", "bog")])
+    assert shares == pytest.approx(entries @ shares / (entries @ shares + 10))
+    assert results["occupied"] == pytest.approx(shares.sum()) and shares.all()
+
+
+def test_papermill_measures_polygons_between_their_centres(rerun):
+    results = rerun("landscape", patches="woods", between="centres")
+    woods = Survey("woods").model
+    expected = Landscape(woods.xy, woods.area, geographic=True).capacity(1)
+    # That measures on a sphere, and the reader of polygons on the ellipsoid.
+    assert results["capacity"] == pytest.approx(expected, rel=0.01)
+
+
+def test_the_map_draws_an_outline_for_every_polygon():
+    marks = explorer(Survey("woods"), 1, 2, None).first.plots[0].marks[1:]
+    paths = [x.split('"')[1] for x in marks if x.startswith("<path")]
+    outlines = [ring for path in paths for ring in path.split("M")[1:]]
+    assert len(outlines) == 32 and min(len(ring.split()) for ring in outlines) > 6

@@ -84,7 +84,11 @@ def test_a_built_page_has_buttons_only_with_an_address_and_a_bad_cell_fails(chec
     assert build("assert False")[0] != 0
 
 
-@pytest.mark.parametrize("path", [ROOT / "README.md", RERUNNING], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "path",
+    [ROOT / "README.md", RERUNNING, ROOT / "chapters/landscape/tables.md"],
+    ids=lambda p: p.name,
+)
 def test_examples_in_the_manual_run(path):
     failed, tried = doctest.testfile(str(path), module_relative=False, encoding="utf-8")
     assert failed == 0 < tried

@@ -26,7 +26,7 @@ def equilibrium(kernel: Kernel, tilt: Array, delta: float) -> Array:
 
     p: Array = np.ones(kernel.size)
     if delta == 0:
-        while ((reached := 1.0 * (colonists(p) > 0)) != p).any():
+        while ((reached := (colonists(p) > 0).astype(float)) != p).any():
             p = reached
         return p
 

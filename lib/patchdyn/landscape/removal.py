@@ -71,7 +71,7 @@ def _too_regular(kernel: Kernel) -> Array:
 
     def solved(kept: NDArray[np.bool_]) -> tuple[Array, Array]:
         return lanczos(
-            lambda x: kept * kernel.times(kept * x), 1.0 * kept, 1, 1e-10, 100
+            lambda x: kept * kernel.times(kept * x), kept.astype(float), 1, 1e-10, 100
         )
 
     (top,), vector = solved(each >= 0)
