@@ -18,7 +18,7 @@ from patchdyn.landscape.dispersal import Shape, log_links
 from patchdyn.landscape.distances import Distances, Places
 from patchdyn.numerics import perron
 from patchdyn.numerics.errors import SolverError
-from patchdyn.numerics.krylov import arnoldi, lanczos
+from patchdyn.numerics.krylov import arnoldi, largest
 
 ERROR = 5e-12
 MOST_LINKS = 350_000_000
@@ -130,13 +130,22 @@ class Kernel:
 
     def times(self, vectors: Array, transposed: bool = False) -> Array:
         """The product with a vector, or with the columns of an array."""
-        product = np.zeros_like(vectors)
-        for rows, columns, strip in self._strips:
-            if self.even or not transposed:
-                product[rows] += strip @ vectors[columns]
-            if self.even or transposed:
-                product[columns] += strip.T @ vectors[rows]
-        return product
+
+        def part(strips: list[tuple[slice, Places, Array]]) -> Array:
+            product = np.zeros_like(vectors)
+            for rows, columns, strip in strips:
+                if self.even or not transposed:
+                    product[rows] += np.dot(strip, vectors[columns])
+                if self.even or transposed:
+                    product[columns] += np.dot(strip.T, vectors[rows])
+            return product
+
+        # BLAS shares out a product with several vectors by itself.
+        if vectors.ndim > 1 or self.links < 2_000_000:
+            return part(self._strips)
+        with ThreadPoolExecutor(1) as pool:
+            half = pool.submit(part, self._strips[1::2])
+            return part(self._strips[::2]) + half.result()
 
     def dense(self) -> Array:
         matrix = np.zeros((self.size, self.size))
@@ -182,10 +191,10 @@ class Kernel:
             return perron.root(self.sparse())
         if self.size <= 100:
             return float(np.linalg.eigvalsh(self.dense())[-1])
-        search = partial(lanczos, self.times, np.ones(self.size), 1, 1e-11)
+        search = partial(largest, self.times, self.size, 1e-11)
         with suppress(SolverError):
-            return float(search(restarts=20)[0][0])
+            return search(restarts=20)
         # Lanczos crawls along an even transect, where elimination is quick.
         with suppress(ValueError):
             return perron.growth_rate(self.sparse())
-        return float(search(restarts=2000)[0][0])
+        return search(restarts=2000)

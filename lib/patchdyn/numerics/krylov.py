@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
 from patchdyn.checks import Array
@@ -25,6 +26,32 @@ def lanczos(
         )
     except ArpackError as error:
         raise SolverError(f"the leading eigenvalue did not converge: {error}") from None
+
+
+def largest(
+    times: Callable[[Array], Array], size: int, tolerance: float, restarts: int
+) -> float:
+    """The Perron root of a symmetric non-negative operator, by Lanczos's method.
+
+    ARPACK looks at its residual only when it restarts. The first 40 steps are taken
+    here instead, which stops at the first that suffices and often saves a third.
+    """
+    basis = np.empty((41, size))
+    basis[0] = size**-0.5
+    diagonal: list[float] = []
+    beside: list[float] = []
+    for step in range(1, 41):
+        known = basis[:step]
+        image = times(known[-1])
+        diagonal.append(image @ known[-1])
+        for _ in range(2):
+            image -= known @ image @ known
+        values, vectors = eigh_tridiagonal(diagonal, beside)
+        beside.append(float(np.linalg.norm(image)))
+        if beside[-1] * abs(vectors[-1, -1]) <= tolerance * values[-1]:
+            return float(values[-1])
+        basis[step] = image / beside[-1]
+    return float(lanczos(times, vectors[:, -1] @ known, 1, tolerance, restarts)[0][0])
 
 
 def arnoldi(times: Callable[..., Array], size: int) -> tuple[float, Array]:
