@@ -1,5 +1,6 @@
 """Each notebook's slowest redraw of a live figure, against one matplotlib panel."""
 
+import gc
 import io
 import time
 from argparse import Namespace
@@ -54,6 +55,9 @@ def report(options: Namespace) -> Iterator[str]:
     baseline = timed(one_panel).seconds
     yield f"one matplotlib panel: {baseline:.3f} s"
     for path in sorted([*CHAPTERS.glob("*.ipynb"), *CHAPTERS.glob("*/*.ipynb")]):
+        # A reader's kernel does not hold the other notebooks' objects to sweep.
+        gc.collect()
+        gc.freeze()
         times = [seconds for live in explorers(path) for seconds in redraws(live)]
         yield (
             f"{path.parent.name}/{path.stem}: slowest {max(times) / baseline:.2f} of "
