@@ -37,7 +37,7 @@ def test_the_books_menu_leads_to_another_page(page):
 def test_the_pages_menu_leads_to_a_section(page):
     if on_phone(page):
         press(page, ".secondary-toggle")
-    page.locator(".bd-toc-nav").get_by_role("link", name="Exercises").last.click()
+    press(page, ".toc-entry a[href='#exercises']")
     expect(page.locator("#exercises > h2")).to_be_in_viewport()
 
 
@@ -54,7 +54,6 @@ def test_the_theme_switch_darkens_the_page_and_its_figures(page):
     ink = "getComputedStyle(document.querySelector('.pd-plots')).color"
     before = page.evaluate(ink)
     press(page, ".theme-switch-button")
-    press(page, ".theme-change-button[data-mode=dark]")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
     assert page.evaluate(ink) != before
 

@@ -19,6 +19,7 @@ from patchdyn.landscape.distances import Distances, Places
 from patchdyn.numerics import perron
 from patchdyn.numerics.errors import SolverError
 from patchdyn.numerics.krylov import arnoldi, largest
+from patchdyn.numerics.krylov import lanczos as lanczos  # released under this module
 
 ERROR = 5e-12
 MOST_LINKS = 350_000_000
