@@ -46,6 +46,11 @@ parts:
           - file: chapters/landscape/tables
           - file: chapters/landscape/explore
       - file: chapters/together
+      - file: chapters/symbolic/index
+        sections:
+          - file: chapters/symbolic/derivation
+          - file: chapters/symbolic/drylands
+          - file: chapters/symbolic/explore
   - caption: Reference
     chapters:
       - file: chapters/reference/errata

@@ -17,7 +17,7 @@ PAPERS = claims.papers()
 LAYERS = [
     ["checks", "resources"],
     ["numerics", "sweeps"],
-    [*PAPERS, "landscape"],
+    [*PAPERS, "landscape", "symbolic"],
     ["tables"],
     ["book"],
 ]

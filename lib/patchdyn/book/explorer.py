@@ -22,7 +22,10 @@ MOST_BYTES = 2_000_000
 
 @dataclass(frozen=True)
 class Slider:
-    """A number. The published page offers it too if ``page`` lists its stops."""
+    """A number. The published page offers it too if ``page`` lists its stops.
+
+    With a kernel it redraws while it is dragged, or if not ``eager`` once it is let go.
+    """
 
     name: str
     label: str
@@ -30,6 +33,7 @@ class Slider:
     high: float
     step: float
     page: Sequence[float] = ()
+    eager: bool = True
 
     @classmethod
     def over(
@@ -48,6 +52,7 @@ class Slider:
             max=max(self.high, value),
             step=self.step,
             readout_format="d" if whole else ".4g",
+            continuous_update=self.eager,
         )
 
     def stops(self, value: float) -> list[Any]:

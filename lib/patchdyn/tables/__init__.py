@@ -2,6 +2,7 @@
 
 from patchdyn.landscape import Source
 from patchdyn.tables.columns import MISSING, FilePath, Table
+from patchdyn.tables.links import read_links
 from patchdyn.tables.readers import read_network, read_patches
 from patchdyn.tables.survey import Survey
 
@@ -11,6 +12,7 @@ __all__ = [
     "Source",
     "Survey",
     "Table",
+    "read_links",
     "read_network",
     "read_patches",
 ]

@@ -40,7 +40,7 @@ def _tells_apart(table: Table, column: int) -> bool:
     return len(labels) == len(table.rows)
 
 
-def _whole(text: str) -> str:
+def whole(text: str) -> str:
     """Some programs write the name 7 as 7.0 or 7.000e+00."""
     number = re.fullmatch(r"\d+\.(0*|\d+e\+\d\d?)", text)
     return f"{float(text):.15g}" if number else text
@@ -54,13 +54,13 @@ class Roll:
         # In a heading, R writes 7 as X7 and "a b" as a.b.
         r_names = [re.sub(r"^(?=[\d_])", "X", re.sub(r"\W", ".", x)) for x in names]
         self._place: dict[str, int] = {}
-        for spelling in (r_names, [_whole(x) for x in names], names):
+        for spelling in (r_names, [whole(x) for x in names], names):
             if len(set(spelling)) == len(names):
                 self._place |= {text: i for i, text in enumerate(spelling)}
 
     def find(self, cell: Cell) -> int | None:
         """The position of the patch of that name."""
-        return self._place.get(str(cell), self._place.get(_whole(str(cell))))
+        return self._place.get(str(cell), self._place.get(whole(str(cell))))
 
     def column(self, table: Table, role: str) -> list[int]:
         """The patch that each row of ``table`` names under ``role``."""

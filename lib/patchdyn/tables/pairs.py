@@ -139,13 +139,20 @@ def distances_of(table: Table, roll: Roll) -> Array | sparse.csr_array:
     return _listed(table, roll) if table.used else _square(table, roll)
 
 
-def _square(table: Table, roll: Roll) -> Array:
-    matrix = matrix_of(table, roll, _FAR)
-    halves = np.tril(np.ones(matrix.shape, bool), -1)
-    for half in (halves, halves.T):
+def both_halves(matrix: Array) -> Array:
+    """Fill a half that is wholly empty from the other."""
+    lower = np.tril(np.ones(matrix.shape, bool), -1)
+    for half in (lower, lower.T):
         if np.isnan(matrix[half]).all():
             matrix[half] = matrix.T[half]
-        elif len(matrix) > 2 and not matrix[half].any() and matrix.T[half].any():
+    return matrix
+
+
+def _square(table: Table, roll: Roll) -> Array:
+    matrix = both_halves(matrix_of(table, roll, _FAR))
+    halves = np.tril(np.ones(matrix.shape, bool), -1)
+    for half in (halves, halves.T):
+        if len(matrix) > 2 and not matrix[half].any() and matrix.T[half].any():
             raise ValueError(
                 f"{table.path} must leave the unused half of a matrix empty, not zero"
             )
@@ -162,19 +169,20 @@ def _listed(table: Table, roll: Roll) -> sparse.csr_array:
         at = table.used["target"]
         table.rows = [row for row in table.rows if str(row[1][at]) != "-1"]
     values = table.numbers({"distance": _FAR}, finite=False)[:, 0]
+    for index in np.flatnonzero(np.isnan(values)).tolist():
+        raise table.error(index, "distance", "must be a number, or Inf if unreachable")
+    return both_ways(table, roll, "distance", values)
+
+
+def both_ways(table: Table, roll: Roll, role: str, values: Array) -> sparse.csr_array:
+    """The matrix of a list's ``values``, in which a pair given once holds both ways."""
     given: dict[tuple[int, int], float] = {}
     ends = zip(roll.column(table, "source"), roll.column(table, "target"), strict=True)
     for index, (pair, value) in enumerate(zip(ends, values.tolist(), strict=True)):
-        if math.isnan(value):
-            raise table.error(
-                index, "distance", "must be a number, or Inf if unreachable"
-            )
         if given.setdefault(pair, value) != value:
             names = " to ".join(repr(roll.names[i]) for i in pair)
             raise table.error(
-                index,
-                "distance",
-                f"must agree with {given[pair]:g}, given for {names} above",
+                index, role, f"must agree with {given[pair]:g}, given for {names} above"
             )
     given = {(j, i): value for (i, j), value in given.items()} | given
     pairs = np.reshape(list(given), (-1, 2)).astype(int).T

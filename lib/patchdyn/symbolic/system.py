@@ -1,0 +1,177 @@
+"""A model with numbers for all names but one, and the stability of its states."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from sympy.polys.matrices import DomainMatrix
+
+from patchdyn.checks import Array
+from patchdyn.numerics.equilibrium import Equilibrium
+
+DIGITS = 70
+# Stands in for an absent species where a slope, like that of √x, has no value at 0.
+_TRACE = 1e-100
+
+
+@lru_cache(maxsize=32)
+def _compiled(names: tuple[Any, ...], formulas: tuple[Any, ...], module: str) -> Any:
+    # The code that sympy writes holds none of the reader's text.
+    plain = dict(zip(names, sp.symbols(f"x:{len(names)}"), strict=True))
+    found = [f.xreplace(plain) for f in formulas]
+    return sp.lambdify([*plain.values()], found, module, docstring_limit=0)
+
+
+@dataclass(frozen=True)
+class System:
+    """``growth`` and ``migration`` in the ``species`` and one ``parameter``.
+
+    ``kappas`` are the eigenvalues of the links' Laplacian.
+    """
+
+    species: tuple[Any, ...]
+    parameter: Any
+    growth: tuple[Any, ...]
+    migration: tuple[Any, ...]
+    kappas: tuple[float, ...]
+    known_slopes: tuple[Any, ...] = ()
+
+    @cached_property
+    def slopes(self) -> tuple[Any, ...]:
+        """The Jacobian, flattened."""
+        found = (f.diff(x) for f in self.growth for x in self.species)
+        return self.known_slopes or tuple(found)
+
+    @cached_property
+    def distinct(self) -> Array:
+        """The κ that differ by more than round-off."""
+        kappas = np.array(self.kappas)
+        return kappas[np.diff(kappas, prepend=-np.inf) > 1e-11 * kappas]
+
+    def rates(self, states: Array, values: Any, slopes: bool = False) -> Array:
+        """The growth, or the flattened Jacobian, for each row of ``states``."""
+        names = *self.species, self.parameter
+        function = _compiled(names, self.slopes if slopes else self.growth, "numpy")
+        with np.errstate(all="ignore"):
+            found = function(*states.T, values)
+        return np.array(np.broadcast_arrays(states[:, 0], *found)[1:], float).T
+
+    def precisely(self, formulas: Any, state: Sequence[Any], value: float) -> Any:
+        """``formulas`` to many digits; None if one has no value."""
+        function = _compiled((*self.species, self.parameter), formulas, "mpmath")
+        try:
+            with mpmath.workdps(DIGITS):
+                found = function(*map(mpmath.mpf, [*state, value]))
+                found = [mpmath.mpf(x) for x in found]
+        except (ZeroDivisionError, TypeError):
+            return None
+        return found if all(map(mpmath.isfinite, found)) else None
+
+    def moving(self, value: float) -> Array:
+        """Each species' rate of migration."""
+        rates = self.precisely(self.migration, [0] * len(self.species), value)
+        for x, rate in zip(
+            self.species, rates or [None] * len(self.species), strict=True
+        ):
+            if rate is None or rate < 0:
+                shown = "no value" if rate is None else f"{float(rate):g}"
+                varied = any(each.has(self.parameter) for each in self.migration)
+                raise ValueError(
+                    f"migration[{x.name!r}] must be at least 0, got {shown}"
+                    + f" at {self.parameter} = {value:g}" * varied
+                )
+        return np.array(rates, float)
+
+
+class Rest:
+    """A uniform state, whose densities are right to a relative ``error``."""
+
+    def __init__(
+        self, system: System, densities: Sequence[Any], value: float, error: float
+    ) -> None:
+        self.system, self.value = system, value
+        self.densities, self._error = densities, error
+        self.state = np.array(densities, float)
+
+    def _slopes(self, densities: Sequence[Any]) -> Any:
+        near = [x or _TRACE for x in densities]
+        for point in (densities, near):
+            if found := self.system.precisely(self.system.slopes, point, self.value):
+                return found
+        raise ValueError(f"growth must have a slope at the state {self.state}")
+
+    @cached_property
+    def _entries(self) -> Any:
+        return self._slopes(self.densities)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        return np.array(self._entries, float).reshape(len(self.state), -1)
+
+    @cached_property
+    def _moving(self) -> Array:
+        return self.system.moving(self.value)
+
+    def roots(self, kappas: Any) -> NDArray[Any]:
+        """The eigenvalues of J − κD, a row for each κ."""
+        drain = np.multiply.outer(kappas, np.diag(self._moving))
+        return np.linalg.eigvals(self.jacobian - drain)
+
+    def margins(self, kappas: Array) -> tuple[Array, Array]:
+        """Each mode's rate of growth, and how far round-off might have moved it."""
+        size = np.abs(self.jacobian).max() + kappas * self._moving.max()
+        return self.roots(kappas).real.max(axis=1), 1e-7 * size + self._noise
+
+    @cached_property
+    def growth(self) -> float:
+        """That of the fastest mode."""
+        return float(self.roots(self.system.distinct).real.max())
+
+    @cached_property
+    def _noise(self) -> float:
+        """A rate that is zero for all that the densities can tell."""
+        with mpmath.workdps(DIGITS):
+            error = mpmath.mpf(self._error)
+            nudged = [x * (1 + error * i) for i, x in enumerate(self.densities, 1)]
+            pairs = zip(self._slopes(nudged), self._entries, strict=True)
+            return float(max(abs(a - b) for a, b in pairs))
+
+    @cached_property
+    def unsettled(self) -> float | None:
+        """The least κ whose disturbances do not fade; None if the state is stable."""
+        for kappas in np.split(self.system.distinct, [1]):
+            growth, doubt = self.margins(kappas)
+            for i in np.flatnonzero(growth >= -doubt):
+                if growth[i] > doubt[i] or not self._fades(kappas[i]):
+                    return float(kappas[i])
+        return None
+
+    def _fades(self, kappa: float) -> bool:
+        """Routh's test in fractions, where floats cannot tell the sign."""
+        size = len(self.state)
+        entries = [Fraction(*mpmath.libmp.to_rational(x._mpf_)) for x in self._entries]
+        for i, rate in enumerate(self._moving):
+            entries[i * (size + 1)] += Fraction(self._noise) - Fraction(
+                kappa
+            ) * Fraction(rate)
+        rows = np.reshape(
+            [sp.QQ(x.numerator, x.denominator) for x in entries], (size, -1)
+        )
+        terms = DomainMatrix(rows.tolist(), (size, size), sp.QQ).charpoly()
+        upper, lower = terms[::2], terms[1::2]
+        while lower and lower[0] > 0:
+            pairs = zip(upper[1:], [*lower[1:], 0], strict=False)
+            upper, lower = lower, [a - upper[0] * b / lower[0] for a, b in pairs]
+        return not lower
+
+    def equilibrium(self) -> Equilibrium:
+        return Equilibrium(self.state, self._spectrum, self.unsettled is None)
+
+    def _spectrum(self) -> NDArray[Any]:
+        return self.roots(np.array(self.system.kappas)).ravel()
