@@ -22,3 +22,10 @@ from patchdyn import checks
 def test_a_bad_entry_is_named_by_its_place(value, message):
     with pytest.raises(ValueError, match=message):
         checks.one_or_each("x", value, 2, low=0)
+
+
+def test_what_papermill_leaves_as_text_is_called_text():
+    with pytest.raises(ValueError, match="'1e-2', which is text: YAML needs a point"):
+        checks.array("x", [1, "1e-2"])
+    with pytest.raises(ValueError, match=r"'\[0,2\]', which is text.*with -y"):
+        checks.array("x", "[0,2]", (2,))

@@ -1,6 +1,7 @@
 """Argument checks. Each returns the clean value or names what is wrong with it."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from numbers import Real
@@ -30,6 +31,16 @@ def _shown(value: Any) -> str:
     return repr(value.item() if isinstance(value, np.generic) else value)
 
 
+def _text_advice(value: Any) -> str:
+    """papermill's -p leaves a list as text, and its YAML does the same to 1e-3."""
+    text = value.strip() if isinstance(value, str) else ""
+    if text.startswith(("[", "{")):
+        return ", which is text: give papermill a list with -y, not -p"
+    if re.fullmatch(r"[-+]?[\d.]+[eE][-+]?\d+", text):
+        return ", which is text: YAML needs a point and a sign, as in 1.0e-3 or 1.0e+3"
+    return ""
+
+
 def number(
     name: str,
     value: Any,
@@ -50,6 +61,7 @@ def number(
     kind = "a finite number" if finite else "a number"
     raise ValueError(
         f"{name} must be {kind}{_allowed(low, high, above)}, got {_shown(value)}"
+        + _text_advice(value)
     )
 
 
@@ -109,7 +121,8 @@ def array(
         and all(n in (None, m) for n, m in zip(shape, given.shape, strict=True))
     ):
         wanted = str(shape).replace("None", "any")
-        raise ValueError(f"{name} must have shape {wanted}, got {given.shape}")
+        got = given.shape if given.ndim else _shown(value) + _text_advice(value)
+        raise ValueError(f"{name} must have shape {wanted}, got {got}")
 
     if given.dtype.kind in "iuf":
         fine = (np.isfinite(given) | (not finite)) & (

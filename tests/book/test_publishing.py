@@ -86,7 +86,12 @@ def test_a_built_page_has_buttons_only_with_an_address_and_a_bad_cell_fails(chec
 
 @pytest.mark.parametrize(
     "path",
-    [ROOT / "README.md", RERUNNING, ROOT / "chapters/landscape/tables.md"],
+    [
+        ROOT / "README.md",
+        RERUNNING,
+        ROOT / "chapters/landscape/tables.md",
+        ROOT / "chapters/symbolic/index.md",
+    ],
     ids=lambda p: p.name,
 )
 def test_examples_in_the_manual_run(path):

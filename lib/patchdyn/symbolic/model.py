@@ -245,7 +245,8 @@ class PatchModel:
             raise ValueError(f"values must map names to numbers, got {values!r}")
         if vary is not None:
             values = {**values, checks.one_of("vary", vary, self.parameters): 0}
-        _match("values", values, self.parameters)
+        why = f". A name needs a value unless it is one of the species, {self.species}"
+        _match("values", values, self.parameters, why)
         numbers = {
             name: formulas.exact(checks.number(f"values[{name!r}]", value))
             for name, value in values.items()
@@ -259,13 +260,14 @@ class PatchModel:
         return system
 
 
-def _match(label: str, given: Mapping[str, Any], wanted: list[str]) -> None:
+def _match(label: str, given: Any, wanted: list[str], why: str = "") -> None:
     unknown = [x for x in given if x not in wanted]
     missing = [x for x in wanted if x not in given]
     faults = [f"has {unknown}"] * bool(unknown) + [f"lacks {missing}"] * bool(missing)
     if faults:
         raise ValueError(
             f"{label} must have the keys {wanted}, but {' and '.join(faults)}"
+            + why * bool(missing)
         )
 
 

@@ -67,7 +67,8 @@ class Search:
         fine &= (here | (rates == 0)).all(axis=1)
         inverse = np.linalg.inv(slopes[fine])
         step = (inverse @ excess[fine, :, None])[..., 0] * here[fine]
-        return x[fine], step, 1e-15 * abs(inverse).sum(axis=2)
+        small = np.isfinite(step).all(axis=1)
+        return x[fine][small], step[small], 1e-15 * abs(inverse[small]).sum(axis=2)
 
     def _rests(self, value: float, states: Array) -> list[Rest]:
         return [Rest(self.system, x.tolist(), value, 1e-14) for x in states]

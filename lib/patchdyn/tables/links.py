@@ -2,6 +2,8 @@
 
 import math
 import re
+import unicodedata
+import warnings
 
 import numpy as np
 from scipy import sparse
@@ -92,6 +94,12 @@ def _names_of_matrix(rows: Rows) -> list[str]:
 
 
 def _listed(table: Table) -> tuple[Roll, sparse.csr_array]:
+    if not any(map(table.has, pairs.ENDS)):
+        raise ValueError(
+            f"{table.path} must list pairs under from and to, or be a square matrix of "
+            "numbers whose rows and columns have the same names or none, but its first "
+            f"row is {table.header}"
+        )
     for role in pairs.ENDS:
         table.use(role)
     others = [x for i, x in enumerate(table.header) if i not in table.used.values()]
@@ -112,9 +120,23 @@ def _listed(table: Table) -> tuple[Roll, sparse.csr_array]:
         if pair[0] == pair[1]:
             raise table.error(index, "target", "must not be the patch that it leaves")
     roll = Roll(list(dict.fromkeys(x for pair in ends for x in pair)), table.path.name)
+    _warn_of_twins(roll)
     values = np.ones(len(ends))
     if "strength" in table.used:
         values = table.numbers({"strength": _LIMITS})[:, 0]
         for index in np.flatnonzero(np.isnan(values)).tolist():
             raise table.error(index, "strength", "must be a number")
     return roll, pairs.both_ways(table, roll, "strength", values)
+
+
+def _warn_of_twins(roll: Roll) -> None:
+    """With no table of patches to check against, a misspelt name is a new patch."""
+    seen: dict[str, str] = {}
+    for name in roll.names:
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        if (twin := seen.setdefault(plain.rstrip("."), name)) != name:
+            warnings.warn(
+                f"{roll.where}: {twin!a} and {name!a} are read as two patches. If they "
+                "are one, spell them alike",
+                stacklevel=4,
+            )

@@ -73,7 +73,7 @@ def _map(survey: Survey, paint: Any, words: Mapping[str, str], gone: Any) -> Plo
     return plot
 
 
-def chart(survey: Survey, alpha: float, lost: int) -> Plot:
+def chart(survey: Survey, alpha: float, lost: int, named: int = 1) -> Plot:
     """The map, coloured by each patch's importance in the whole landscape."""
     model, ranking = survey.model, survey.ranking(alpha)
     order = ranking["order"]
@@ -89,8 +89,8 @@ def chart(survey: Survey, alpha: float, lost: int) -> Plot:
         words = {MUTED: "the rest", THIRD: "next three", SECOND: "first"}
     plot = _map(survey, paint, words, order[:lost])
     xy, _, high = _layout(model)
-    x, y = xy[order[lost]]
-    plot.label(x, y + 0.06 * high, _short(model.names[order[lost]]))
+    for i in order[lost : lost + named]:
+        plot.label(xy[i, 0], xy[i, 1] + 0.06 * high, _short(model.names[i]))
     return plot
 
 

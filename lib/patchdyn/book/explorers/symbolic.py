@@ -11,7 +11,7 @@ from scipy import sparse
 
 from patchdyn import checks
 from patchdyn.book.explorer import Choice, Explorer, Slider
-from patchdyn.book.figures.symbolic import bifurcations, growth_curves
+from patchdyn.book.figures.symbolic import add_key, bifurcations, growth_curves
 from patchdyn.book.plot import View
 from patchdyn.numerics.laplacian import SHAPES
 from patchdyn.symbolic import PatchModel, Threshold, linked, modes
@@ -49,7 +49,7 @@ class Study:
         self.kappas = modes(links)
         self._sweep = lru_cache(maxsize=8)(self._swept)
 
-    def _swept(self, **values: float) -> tuple[list[Threshold], Any, Any]:
+    def _swept(self, /, **values: float) -> tuple[list[Threshold], Any, Any]:
         found, span = self.thresholds, (self.low, self.high)
         if not values.items() <= self.values.items():
             found = self.model.thresholds(values, self.links, self.vary, span)
@@ -76,6 +76,14 @@ class Study:
             ", ".join(f"{x.kind} at {x.value:.5g}" for x in found) or "none in range"
         )
         return f"At {self.vary} = {at:.4g}, {now}. Thresholds: {turns}."
+
+    def network(self) -> str:
+        """The network in words, since a misspelt name in a file adds a patch."""
+        links = sparse.triu(sparse.coo_array(self.links), 1).count_nonzero()
+        pieces = (self.kappas == 0).sum()
+        return (
+            f"Patches: {len(self.kappas)}. Links: {links}. Separate groups: {pieces}."
+        )
 
     def outcome(self) -> dict[str, Any]:
         """The results file's entries."""
@@ -111,6 +119,7 @@ class Study:
         place = self.model.species.index(species)
         left = bifurcations(labels, points, columns, found, place, at, rests)
         right = growth_curves(self.model, values, rests, self.kappas)
+        add_key(right, rests)
         return View([left, right], self._verdict(at, rests, found))
 
     def explorer(

@@ -88,8 +88,8 @@ def growth_curves(
     ylim: tuple[float, float] | None = None,
 ) -> Plot:
     """Each state's leading eigenvalue against κ, with a dot for each of ``kappas``."""
-    right = right or round_up(kappas.max() * 0.999)
-    dotted = np.unique(kappas[kappas <= right].round(9))
+    right = right or float(f"{kappas.max() or 1:.10g}")
+    dotted = np.unique(kappas[kappas <= right * (1 + 1e-9)].round(9))
     smooth, dotted = (
         right * np.linspace(0, 1, 120) ** 2,
         dotted[: 40 * (len(dotted) <= 40)],
@@ -99,7 +99,7 @@ def growth_curves(
         top = round_up(1.1 * max((max(x.max(), -x[0]) for x in curves), default=0))
         ylim = -top, top
     xlim = -0.03 * right, 1.03 * right
-    plot = Plot("fineness of the pattern, κ", "its growth rate", xlim, ylim)
+    plot = Plot("fineness of the pattern, κ", "growth rate of that pattern", xlim, ylim)
     plot.between(xlim, 0, ylim[1], MUTED)
     plot.note(1, 0.96, "grows", MUTED)
     for rest, curve in zip(rests, curves, strict=True):
@@ -107,6 +107,15 @@ def growth_curves(
         plot.line(smooth, curve[: len(smooth)], colour, dashed=not rest.stable)
         plot.dots(dotted, curve[len(smooth) :], colour, size=5)
     return plot
+
+
+def add_key(plot: Plot, rests: Sequence[Equilibrium]) -> None:
+    """Say, in each colour that is used, which species its states hold."""
+    used = {_colour(x.state) for x in rests}
+    key = (0, "all species", PERSISTS), (0.43, "some", THIRD), (0.62, "none", DIES)
+    for across, words, colour in key:
+        if colour in used:
+            plot.note(across, 0.96, words, colour)
 
 
 def add_runs(plot: Plot, means: Mapping[float, float], now: float) -> None:
