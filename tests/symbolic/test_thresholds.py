@@ -148,12 +148,15 @@ def assert_matches_bisection(found, leading, low, high):
 
 def test_random_models_agree_with_bisection_on_the_full_jacobian():
     rng, kinds = np.random.default_rng(0), []
-    for size in [2] * 10 + [3] * 32:
+    for size, swings in [(2, False), (3, False), (3, True)] * 8:
         while True:
             a = rng.normal(0, 1, (size, size)).round(1)
             # Stable, but not without the species that moves fast.
-            least = [np.linalg.eigvals(x).real.min() for x in (a, a[:-1, :-1])]
-            if least[0] > 0.01 > -0.1 > least[1]:
+            whole, part = (np.linalg.eigvals(x) for x in (a, a[:-1, :-1]))
+            if (
+                min(whole.real) > 0.01 > -0.1 > min(part.real)
+                and any(part.imag) == swings
+            ):
                 break
         links, slow = random_links(rng, 4), rng.uniform(0, 0.05, size - 1).round(3)
         growth = lotka_volterra(a.sum(axis=1).round(1), a)
