@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
 from numbers import Real
@@ -24,7 +25,8 @@ def _allowed(low: float, high: float, above: bool) -> str:
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    too_large = isinstance(value, int) and abs(value) > sys.float_info.max
+    return isinstance(value, Real) and not isinstance(value, bool) and not too_large
 
 
 def _shown(value: Any) -> str:

@@ -19,6 +19,10 @@ def test_a_complete_network_has_one_rate_for_every_pattern():
     np.testing.assert_allclose(modes(linked("complete", 30)), [0] + [30] * 29)
 
 
+def test_links_may_be_true_or_false():
+    assert modes(np.array([[0, 0.5], [0.5, 0]]) < 1).tolist() == [0, 2]
+
+
 def test_each_piece_has_an_exact_zero_and_the_diagonal_is_ignored():
     pieces = sparse.block_diag([linked("ring", 5), [[7]], linked("ring", 2)])
     assert (modes(pieces) == 0).sum() == 3

@@ -76,7 +76,8 @@ def test_every_name_is_a_plain_symbol(name):
         ("exp(exp(exp(9)))", "1e±300"),
         ("1e999999999", "1e±300"),
         ("x+" * 300 + "x", "500 characters"),
-        ("exp(" * 30 + "x" + ")" * 30, "nested"),
+        ("tanh(" * 14 + "x" + ")" * 14, "functions nested at most 4"),
+        ("x*(1+" * 30 + "x" + ")" * 30, "nested at most 20"),
         (None, "None"),
     ],
 )

@@ -84,9 +84,33 @@ def test_a_pole_is_no_state():
     np.testing.assert_allclose(states(growth), [(0.5, 0.5, True), (1, 0, False)])
 
 
-def test_a_continuum_is_left_out_with_a_warning():
+@pytest.mark.parametrize(
+    ("growth", "expected"),
+    [
+        ("1 - exp(-0.99*x) - x", [(0, True)]),
+        ("tanh(x) - x", [(0, False)]),
+        ("x*exp(1 - x) - 1", [(1, False)]),
+        ("(x*(1 - x) - 0.25)*exp(x)", [(0.5, False)]),
+    ],
+)
+def test_round_off_makes_no_states_for_the_search(growth, expected):
+    np.testing.assert_allclose(states({"x": growth}), expected, 1e-10)
+
+
+@pytest.mark.parametrize("rate", ["S*I", "S*tanh(I)", "S*I^1.5", "S*sqrt(I)"])
+def test_a_continuum_is_left_out_with_a_warning(rate):
     with pytest.warns(UserWarning, match="continuum"):
-        assert states({"S": "-S*I", "I": "S*I - I"}) == []
+        found = states({"S": f"-{rate}", "I": f"{rate} - I"})
+    assert not any(S for S, *_ in found)
+
+
+@pytest.mark.parametrize(
+    ("growth", "words"),
+    [("1/(x*(1 + x) - x - x^2)", "divide by zero"), ("1e200*x*1e200 - 1", "1e308")],
+)
+def test_a_formula_with_no_value_in_floats_is_refused(growth, words):
+    with pytest.raises(ValueError, match=words):
+        states({"x": growth})
 
 
 def test_the_readers_own_lambda_and_kappa_stay_apart_from_ours():
@@ -124,6 +148,8 @@ GOOD = dict(values={"r": 1, "D": 1}, links=[[0]], vary="K", between=(1, 2))
         ({"values": {"r": 1}}, "lacks ['D']"),
         ({"values": {"r": 1, "D": 1, "q": 2}}, "has ['q']"),
         ({"values": {"r": np.nan, "D": 1}}, "values['r']"),
+        ({"values": {"r": 10**400, "D": 1}}, "values['r']"),
+        ({"between": (-1e308, 1e308)}, "between"),
         ({"values": {"r": "x", "D": 1}}, "values['r']"),
         ({"values": {"r": 1, "D": -1}}, "migration['n'] must be at least 0"),
         ({"values": [1, 1]}, "values must map"),

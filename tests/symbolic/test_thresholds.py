@@ -133,6 +133,41 @@ def test_the_search_meets_closed_forms(growth, between, expected):
     assert_are(turns(growth, between), *expected)
 
 
+@pytest.mark.parametrize(
+    ("growth", "between", "expected"),
+    [
+        ({"x": "1 - exp(-R*x) - x"}, (0.5, 2), ("invasion", 1)),
+        ({"x": "R*log(1 + x) - x"}, (0.5, 2), ("invasion", 1)),
+        ({"x": "1 - (1 + R*x/0.7)^-0.7 - x"}, (0.5, 2), ("invasion", 1)),
+        ({"x": "x*(2*(1 - exp(-x)) - d - x/2)"}, (0, 2), ("fold", 1.5 - log(2))),
+        (
+            {"x": "x*(1 - x) - x*(1 - exp(-a*y))", "y": "x*(1 - exp(-a*y)) - y/2"},
+            (0.1, 2),
+            ("invasion", 0.5),
+        ),
+        (
+            {"x": "x*(1 - x/2) - y*(1 - exp(-x))", "y": "y*(1 - exp(-x))/2 - m*y"},
+            (0, 1),
+            ("invasion", (1 - e**-2) / 2),
+        ),
+    ],
+)
+def test_formulas_that_cancel_at_small_densities_get_no_false_fold(
+    growth, between, expected
+):
+    assert_are(turns(growth, between), expected)
+
+
+def test_a_state_too_small_to_follow_has_no_threshold():
+    assert_are(turns({"n": "n*(1 - n^0.1) - h*n"}, (0, 2)), ("invasion", 1))
+    assert turns({"n": "0.01*n*log(10/n) - h*n"}, (0, 1)) == []
+
+
+def test_growth_that_underflows_is_no_continuum():
+    found = turns({"x": "x*(x - A)*(1 - x)*exp(-x)"}, (0.5, 2))
+    assert_are(found, ("fold", 1))
+
+
 def assert_matches_bisection(found, leading, low, high):
     """``leading`` gives the full Jacobian's leading eigenvalue at a value."""
     grid = np.linspace(low, high, 150)

@@ -32,6 +32,8 @@ def linked(shape: str, patches: int) -> sparse.csr_array:
 
 def laplacian(links: Any) -> sparse.csr_array:
     """Each node's total of links on the diagonal, less the links themselves."""
+    if getattr(links, "dtype", None) == np.bool_:
+        links = links.astype(float)
     matrix = checks.square("links", links, 0)
     excess = sparse.coo_array(abs(matrix - matrix.T) - 1e-12 * matrix)
     if (excess.data > 0).any():

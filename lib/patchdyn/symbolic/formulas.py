@@ -10,7 +10,7 @@ import sympy as sp
 
 from patchdyn import checks
 
-MOST_CHARACTERS, DEEPEST, MOST_POWER, MOST_DIGITS = 500, 20, 100, 300
+MOST_CHARACTERS, DEEPEST, MOST_CALLS, MOST_POWER, MOST_DIGITS = 500, 20, 4, 100, 300
 _WORD = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([+-]?[0-9]+))?|[^\W\d]\w*")
 
 
@@ -141,11 +141,18 @@ def _depth(value: Any) -> int:
     return 1 + max(map(_depth, value.args), default=0)
 
 
+def _calls(value: Any) -> int:
+    """sympy's time doubles with each function that it finds inside another."""
+    return int(value.is_Function) + max(map(_calls, value.args), default=0)
+
+
 def _checked(value: Any, as_fraction: bool) -> Any:
     if value.has(sp.zoo, sp.nan, sp.I):
         raise ValueError("must have a real value, with no division by zero")
     if _depth(value) > DEEPEST:
         raise ValueError(f"must be nested at most {DEEPEST} deep")
+    if _calls(value) > MOST_CALLS:
+        raise ValueError(f"must have functions nested at most {MOST_CALLS} deep")
     for power in value.atoms(sp.Pow):
         if power.exp.is_number:
             _check_power(power.base, power.exp)

@@ -99,9 +99,10 @@ class PatchModel:
 
     def _formulas(self, which: str, values: Any = None) -> tuple[Any, ...]:
         texts = getattr(self, which)
-        return tuple(
+        found = (
             formulas.parse(f"{which}[{x!r}]", texts[x], values) for x in self.growth
         )
+        return _or_refuse(f"reading {which}", ALGEBRA_SECONDS, lambda: tuple(found))
 
     def jacobian(self) -> Any:
         """J, the sympy matrix of one patch's slopes."""
@@ -231,7 +232,7 @@ class PatchModel:
         return course.clip(0)
 
     def _varied(self, values: Values, links: Any, vary: str, between: Any) -> Any:
-        low, high = checks.array("between", between, (2,)).tolist()
+        low, high = checks.array("between", between, (2,), -1e300, 1e300).tolist()
         if low >= high:
             raise ValueError(f"between must be two rising numbers, got {between!r}")
         checks.one_of("vary", vary, self.parameters)
@@ -296,6 +297,11 @@ def _solve(system: System, task: Callable[[Any], T]) -> T:
     if algebra.suits(system):
         try:
             answer = within(ALGEBRA_SECONDS, lambda: run(_algebra))
+        except ZeroDivisionError:
+            raise ValueError(
+                f"the formulas must not divide by zero, got {system.growth} and "
+                f"{system.migration}"
+            ) from None
         except TimeoutError:
             warnings.warn(
                 f"the algebra took over {ALGEBRA_SECONDS} seconds, so this comes from "

@@ -1,16 +1,23 @@
 """Newton's method from many starts, for the models that algebra cannot take."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import product
+from math import log
 
+import mpmath
 import numpy as np
 from scipy.stats import qmc
 
 from patchdyn.checks import Array
-from patchdyn.symbolic.system import Rest, System
+from patchdyn.symbolic.system import DIGITS, Rest, System
 from patchdyn.symbolic.thresholds import Bracket
 
-DECADES, STARTS, STEPS, GRID = 9, 256, 80, 100
+DECADES, STARTS, STEPS, GRID, MOST_DOUBTFUL = 9, 256, 80, 100, 24
+REACH = 1e30  # densities beyond this or its inverse are out of sight
+# An absent species, as √x needs it for a slope; and a size far above what that adds.
+_TRACE, _SMALL = mpmath.mpf("1e-100000"), mpmath.mpf("1e-500")
+Terms = Callable[[Array, float], tuple[Array, Array, Array]]
 
 
 class Search:
@@ -34,44 +41,107 @@ class Search:
         )
 
     def _newton(self, starts: Array, value: float) -> Array:
-        """The isolated states reached. It works per head and in logarithms, so that no
-        density changes its sign."""
-        x, found = starts, [starts[:0]]
-        for _ in range(STEPS):
-            x, step, blur = self._step(x, value)
-            x = x * np.exp(-step / np.maximum(1, abs(step).max(axis=1) / 2)[:, None])
-            done = (abs(step) < 1e-9 + np.minimum(blur, 1e-3)).all(axis=1)
-            found.append(x[done])
-            kept = ~done & (x < 1e30).all(axis=1) & ((x > 1e-30) | (x == 0)).all(axis=1)
-            if not len(x := x[kept]):
-                break
-        x, _, blur = self._step(np.concatenate(found), value)
-        sharp = (blur < 0.01).all(axis=1)
-        self.continuum |= len(np.unique(np.log(x[~sharp] + 1e-9).round(), axis=0)) > 4
-        return _distinct(x[sharp], blur[sharp])
+        """The isolated states reached. Floats find them, and those that round-off
+        leaves in doubt are then confirmed with many digits."""
+        x, blur = self._descend(starts, value, self._in_floats, STEPS)
+        sure = (blur < 1e-11).all(axis=1)
+        if not sure.all():
+            doubtful = _distinct(x[~sure], blur[~sure].clip(max=0.3))[:MOST_DOUBTFUL]
+            again, spread = self._descend(doubtful, value, self._in_digits, 8)
+            sharp = (spread < 0.01).all(axis=1)
+            if len(np.unique(np.log(again[~sharp] + 1e-9).round(), axis=0)) > 4:
+                self.continuum = True
+            x, blur = np.r_[x[sure], again[sharp]], np.r_[blur[sure], spread[sharp]]
+        return np.reshape(sorted(_distinct(x, blur), key=tuple), (-1, self._size))
 
     @np.errstate(all="ignore")
-    def _step(self, x: Array, value: float) -> tuple[Array, Array, Array]:
-        """The usable rows of ``x``, Newton's step, and the round-off in that step."""
-        here, one = x > 0, np.eye(self._size)
-        rates = self.system.rates(x, value)
-        slopes = self.system.rates(np.where(here, x, 1e-200), value, True)
-        slopes = slopes.reshape(-1, *one.shape) * x[:, None] - rates[:, None] * one
-        slopes = np.where(here[:, None] & here[..., None], slopes, 0)
-        scale = np.abs(slopes).max(axis=2) + 1e-150
-        slopes = slopes / scale[..., None] + ~here[:, None] * one
-        excess = np.where(here, rates / scale, 0)
-        slopes[np.linalg.det(slopes) == 0] += 1e-15 * one
-        volume = np.linalg.det(slopes)
-        fine = np.isfinite(volume + excess.sum(axis=1)) & (volume != 0)
-        fine &= (here | (rates == 0)).all(axis=1)
-        inverse = np.linalg.inv(slopes[fine])
-        step = (inverse @ excess[fine, :, None])[..., 0] * here[fine]
-        small = np.isfinite(step).all(axis=1)
-        return x[fine][small], step[small], 1e-15 * abs(inverse[small]).sum(axis=2)
+    def _descend(
+        self, x: Array, value: float, terms: Terms, patience: int
+    ) -> tuple[Array, Array]:
+        """The ends of Newton's method, and their relative errors. It works per head
+        and in logarithms, so that no density changes its sign. After ``patience``
+        steps, each must be shorter than the last."""
+        ends, blurs, one = [x[:0]], [x[:0]], np.eye(self._size)
+        last = np.ones(len(x))
+        for count in range(STEPS):
+            if not len(x):
+                break
+            rates, slopes, noise = terms(x, value)
+            here = x > 0
+            slopes = np.where(here[:, None] & here[..., None], slopes, 0)
+            scale = np.abs(slopes).max(axis=2) + 1e-150
+            slopes = slopes / scale[..., None] + ~here[:, None] * one
+            slopes[np.linalg.det(slopes) == 0] += 1e-15 * one
+            volume = np.linalg.det(slopes)
+            fine = np.isfinite(volume) & (volume != 0) & (here | (rates == 0)).all(1)
+            excess, noise = (np.where(here, y / scale, 0)[fine] for y in (rates, noise))
+            inverse = np.linalg.inv(slopes[fine])
+            step = (inverse @ excess[..., None])[..., 0] * here[fine]
+            blur = (abs(inverse) @ (noise + 1e-15)[..., None])[..., 0]
+            done, length = (abs(step) < 1e-14 + blur).all(axis=1), abs(step).max(axis=1)
+            step[done & (length > 1e-9)] = 0  # It would be mere noise.
+            x = x[fine] * np.exp(-step / np.maximum(1, length / 2)[:, None])
+            kept = ((x < REACH) & ((x > 1 / REACH) | ~here[fine])).all(axis=1)
+            ends.append(x[kept & done])
+            blurs.append(blur[kept & done])
+            kept &= ~done & ((count < patience) | (length < 0.95 * last[fine]))
+            x, last = x[kept], length[kept]
+        return np.concatenate(ends), np.concatenate(blurs)
+
+    def _in_floats(self, x: Array, value: float) -> tuple[Array, Array, Array]:
+        """The growth, its slopes per head and in logarithms, and its round-off."""
+        system = self.system
+        rates, slopes = system.rates(x, value), system.rates(x, value, system.slopes)
+        if (lacking := np.isnan(slopes)).any():
+            near = system.rates(np.where(x > 0, x, 1e-200), value, system.slopes)
+            slopes[lacking] = near[lacking]
+        noise = np.nan_to_num(system.rates(x, value, system.round_off))
+        return rates, self._per_head(x, rates, slopes), noise
+
+    def _in_digits(self, x: Array, value: float) -> tuple[Array, Array, Array]:
+        """The same, with no round-off to speak of."""
+        system, size = self.system, self._size
+        rates, slopes = np.full((len(x), size), np.nan), np.zeros((len(x), size, size))
+        for i, row in enumerate(x):
+            f = system.precisely(system.growth, row.tolist(), value)
+            df = system.precisely(system.slopes, [y or _TRACE for y in row], value)
+            if f and df:
+                with mpmath.workdps(DIGITS):
+                    terms = self._per_head(row[None], np.array([f]), np.array([df]))[0]
+                    # Scaled here, since exp(−x) can be too small for a float.
+                    scale = np.array(
+                        [
+                            max(*abs(y), abs(z) or _SMALL)
+                            for y, z in zip(terms, f, strict=True)
+                        ]
+                    )
+                    rates[i], slopes[i] = f / scale, terms / scale[:, None]
+        return rates, slopes, np.zeros_like(rates)
+
+    def _per_head(self, x: Array, rates: Array, slopes: Array) -> Array:
+        one = np.eye(self._size)
+        return slopes.reshape(-1, *one.shape) * x[:, None] - rates[:, None] * one
 
     def _rests(self, value: float, states: Array) -> list[Rest]:
-        return [Rest(self.system, x.tolist(), value, 1e-14) for x in states]
+        return [
+            self._sharpened(Rest(self.system, x.tolist(), value, 1e-14)) for x in states
+        ]
+
+    def _sharpened(self, rest: Rest) -> Rest:
+        """With more digits, if its stability hangs on them and it is a simple root."""
+        if abs(rest.growth) > 1e-11 * abs(rest.jacobian).max() or not rest.state.any():
+            return rest
+        system, here = self.system, rest.state > 0
+        with mpmath.workdps(DIGITS), suppress(ZeroDivisionError, TypeError):
+            x = np.array([mpmath.mpf(y) for y in rest.densities])
+            inverse = mpmath.matrix(rest.jacobian[np.ix_(here, here)]) ** -1
+            for _ in range(5):
+                excess = system.precisely(system.growth, x.tolist(), rest.value)
+                step = np.array(inverse.tolist()) @ np.array([*excess])[here]
+                x[here] -= step
+            if max(abs(step / x[here])) < 1e-30:
+                return Rest(system, x.tolist(), rest.value, 1e-30)
+        return rest
 
     def brackets(self, low: float, high: float) -> Iterator[Bracket]:
         """Follow the states along a grid, and divide it wherever their number or
@@ -111,16 +181,27 @@ class Search:
             else:
                 runs.append([a, b])
         for a, b in runs:
-            yield Bracket(a, float(a + b) / 2, b, rests[a], rests[b])
+            yield Bracket(
+                a, float(a + b) / 2, b, _in_sight(rests[a]), _in_sight(rests[b])
+            )
 
 
 def _distinct(states: Array, blurs: Array) -> Array:
-    kept = []
+    """One of each set that round-off cannot tell apart, the sharpest first."""
+    kept, order = [], blurs.max(axis=1).argsort()
+    states, blurs = states[order], blurs[order]
     while len(states):
         kept.append(first := states[0])
-        apart = abs(states - first) > (1e-8 + blurs + blurs[0]) * first
-        states, blurs = states[apart.any(axis=1)], blurs[apart.any(axis=1)]
-    return np.reshape(sorted(kept, key=tuple), (-1, states.shape[1]))
+        apart = (abs(states - first) > (1e-10 + 2 * blurs) * first).any(axis=1)
+        states, blurs = states[apart], blurs[apart]
+    return np.reshape(kept, (-1, states.shape[1]))
+
+
+def _in_sight(rests: list[Rest]) -> list[Rest]:
+    """A state that passes out of reach has met no threshold."""
+    return [
+        x for x in rests if (abs(np.log(x.state[x.state > 0])) < log(REACH) - 3).all()
+    ]
 
 
 def _eventful(

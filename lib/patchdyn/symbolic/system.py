@@ -28,6 +28,20 @@ def _compiled(names: tuple[Any, ...], formulas: tuple[Any, ...], module: str) ->
     return sp.lambdify([*plain.values()], found, module, docstring_limit=0)
 
 
+def _round_off(formula: Any) -> Any:
+    """A bound on its error in floats, in units of their precision."""
+    size, parts = sp.Function("abs"), formula.args  # sympy's own Abs is slow to build
+    if formula.is_Add:
+        return sp.Add(*(size(x) + _round_off(x) for x in parts))
+    names = [sp.Dummy() for _ in parts]
+    total = size(formula) if parts else sp.S.Zero
+    for name, part in zip(names, parts, strict=True):
+        if error := _round_off(part):
+            slope = formula.func(*names).diff(name)
+            total += size(slope.xreplace(dict(zip(names, parts, strict=True)))) * error
+    return total
+
+
 @dataclass(frozen=True)
 class System:
     """``growth`` and ``migration`` in the ``species`` and one ``parameter``.
@@ -54,10 +68,15 @@ class System:
         kappas = np.array(self.kappas)
         return kappas[np.diff(kappas, prepend=-np.inf) > 1e-11 * kappas]
 
-    def rates(self, states: Array, values: Any, slopes: bool = False) -> Array:
-        """The growth, or the flattened Jacobian, for each row of ``states``."""
+    @cached_property
+    def round_off(self) -> tuple[Any, ...]:
+        """How far floats can miss each growth, as they do 1 − exp(−x) at a tiny x."""
+        return tuple(2e-16 * _round_off(f) for f in self.growth)
+
+    def rates(self, states: Array, values: Any, formulas: Any = None) -> Array:
+        """The growth, or other ``formulas``, for each row of ``states``."""
         names = *self.species, self.parameter
-        function = _compiled(names, self.slopes if slopes else self.growth, "numpy")
+        function = _compiled(names, formulas or self.growth, "numpy")
         with np.errstate(all="ignore"):
             found = function(*states.T, values)
         return np.array(np.broadcast_arrays(states[:, 0], *found)[1:], float).T
@@ -112,7 +131,13 @@ class Rest:
 
     @cached_property
     def jacobian(self) -> Array:
-        return np.array(self._entries, float).reshape(len(self.state), -1)
+        entries = np.array(self._entries, float)
+        if not np.isfinite([*entries, *self.state]).all():
+            raise ValueError(
+                f"growth must have states and slopes below 1e308, got {self.state} "
+                f"with the slopes {entries}: choose larger units"
+            )
+        return entries.reshape(len(self.state), -1)
 
     @cached_property
     def _moving(self) -> Array:
