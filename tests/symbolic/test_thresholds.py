@@ -163,6 +163,12 @@ def test_a_state_too_small_to_follow_has_no_threshold():
     assert turns({"n": "0.01*n*log(10/n) - h*n"}, (0, 1)) == []
 
 
+@pytest.mark.parametrize("gain", [0.5, 2])
+def test_a_rare_species_needs_company_once_its_power_passes_one(gain):
+    found = turns({"x": f"{gain}*x^p/(1 + x^p) - 0.9*x"}, (0.5, 1.001))
+    assert_are(found, ("invasion", 1))
+
+
 def test_growth_that_underflows_is_no_continuum():
     found = turns({"x": "x*(x - A)*(1 - x)*exp(-x)"}, (0.5, 2))
     assert_are(found, ("fold", 1))

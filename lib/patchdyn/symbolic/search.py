@@ -104,8 +104,8 @@ class Search:
         rates, slopes = np.full((len(x), size), np.nan), np.zeros((len(x), size, size))
         for i, row in enumerate(x):
             f = system.precisely(system.growth, row.tolist(), value)
-            df = system.precisely(system.slopes, [y or _TRACE for y in row], value)
-            if f and df:
+            near = [y or _TRACE for y in row]
+            if f and (df := system.precisely(system.slopes, near, value)):
                 with mpmath.workdps(DIGITS):
                     terms = self._per_head(row[None], np.array([f]), np.array([df]))[0]
                     # Scaled here, since exp(−x) can be too small for a float.

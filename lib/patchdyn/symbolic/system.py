@@ -16,8 +16,8 @@ from patchdyn.checks import Array
 from patchdyn.numerics.equilibrium import Equilibrium
 
 DIGITS = 70
-# Stands in for an absent species where a slope, like that of √x, has no value at 0.
-_TRACE = 1e-100
+# Stand in for an absent species where a slope, like that of √x, has no value at 0.
+_TRACES, _STEEP = (1e-40, 1e-80, 1e-120), 1e50
 
 
 @lru_cache(maxsize=32)
@@ -108,6 +108,15 @@ class System:
         return np.array(rates, float)
 
 
+def _limit(a: Any, b: Any, c: Any) -> Any:
+    """Where a slope is heading, by Aitken's rule, which is exact for a power."""
+    if abs(c - b) <= 1e-30 * abs(c):
+        return c
+    if abs(c - b) >= abs(b - a):
+        return mpmath.sign(c - b) * _STEEP
+    return c - (c - b) ** 2 / (c - 2 * b + a)
+
+
 class Rest:
     """A uniform state, whose densities are right to a relative ``error``."""
 
@@ -119,11 +128,17 @@ class Rest:
         self.state = np.array(densities, float)
 
     def _slopes(self, densities: Sequence[Any]) -> Any:
-        near = [x or _TRACE for x in densities]
-        for point in (densities, near):
-            if found := self.system.precisely(self.system.slopes, point, self.value):
-                return found
-        raise ValueError(f"growth must have a slope at the state {self.state}")
+        system = self.system
+        if found := system.precisely(system.slopes, densities, self.value):
+            return found
+        near = [
+            system.precisely(system.slopes, [x or t for x in densities], self.value)
+            for t in _TRACES
+        ]
+        if not all(near):
+            raise ValueError(f"growth must have a slope at the state {self.state}")
+        with mpmath.workdps(DIGITS):
+            return list(map(_limit, *near))
 
     @cached_property
     def _entries(self) -> Any:
