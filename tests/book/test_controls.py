@@ -79,3 +79,22 @@ def test_next_and_previous_go_there_and_back(page):
     page.wait_for_url("**/seno1988/index.html")
     press(page, "a.left-prev")
     page.wait_for_url("**/primer.html")
+
+
+def test_no_line_starts_with_the_stop_after_a_formula(page):
+    page.wait_for_function("window.MathJax?.startup?.promise")
+    page.evaluate("MathJax.startup.promise")
+    # At this width every break that is allowed is taken.
+    page.add_style_tag(content="article p { width: 1px; overflow-wrap: normal }")
+    stranded = page.locator("article p > .math, article p > * > .math").evaluate_all(
+        """formulas => formulas
+            .filter(x => /^[.,]/.test(x.nextSibling?.data))
+            .map(x => {
+                const stop = new Range();
+                stop.setStart(x.nextSibling, 0);
+                stop.setEnd(x.nextSibling, 1);
+                const left = y => y.getBoundingClientRect().left;
+                return left(stop) <= left(x.firstElementChild);
+            })"""
+    )
+    assert len(stranded) > 5 and not any(stranded)

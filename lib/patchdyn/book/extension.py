@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 from importlib.metadata import distributions
 from pathlib import Path
@@ -72,6 +73,20 @@ def link_binder(app: Sphinx, page: str, template: str, context: Any, tree: Any) 
                 button["url"] = repository.binder_link(*where, f"{page}.ipynb")
 
 
+def tie_punctuation(app: Sphinx, tree: nodes.document, page: str) -> None:
+    """A browser may break a line between a formula and the stop that follows it."""
+    for formula in list(tree.findall(nodes.math)):
+        line = formula.parent
+        at = line.index(formula)
+        for after in line.children[at + 1 : at + 2]:
+            if isinstance(after, nodes.Text) and (
+                marks := re.match("[.,;:?)]+", after)
+            ):
+                tied = nodes.inline("", "", formula, classes=["pd-tied"])
+                tied += nodes.Text(marks[0])
+                line[at : at + 2] = [tied, nodes.Text(after[marks.end() :])]
+
+
 class Claims(SphinxDirective):
     """``{claims} seno1988`` is a paper's table, ``{claims} counts`` the tally, and
     ``{claims} conclusion`` or ``misprint`` the errata of that kind."""
@@ -107,6 +122,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_js_file("patchdyn.js")
     app.connect("config-inited", configure)
     app.connect("env-before-read-docs", execute_in_parallel)
+    app.connect("doctree-resolved", tie_punctuation)
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("html-page-context", link_binder, priority=900)
     return {"parallel_read_safe": True}
