@@ -41,7 +41,7 @@ class PatchModel:
     A state has one density for each species, in the order of ``growth``.
 
     >>> model = PatchModel({"n": "r*n*(1 - n) - H"}, {"n": "D"})
-    >>> model.polynomial()
+    >>> model.polynomial().expand()
     D*κ + 2*n*r - r + λ
     >>> (end,) = model.thresholds({"r": 1, "D": 1}, [[0, 1], [1, 0]], "H", (0.1, 1))
     >>> end.kind, end.value
