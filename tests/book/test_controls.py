@@ -82,8 +82,6 @@ def test_next_and_previous_go_there_and_back(page):
 
 
 def test_no_line_starts_with_the_stop_after_a_formula(page):
-    page.wait_for_function("window.MathJax?.startup?.promise")
-    page.evaluate("MathJax.startup.promise")
     # At this width every break that is allowed is taken.
     page.add_style_tag(content="article p { width: 1px; overflow-wrap: normal }")
     stranded = page.locator("article p > .math, article p > * > .math").evaluate_all(

@@ -76,15 +76,13 @@ def link_binder(app: Sphinx, page: str, template: str, context: Any, tree: Any) 
 def tie_punctuation(app: Sphinx, tree: nodes.document, page: str) -> None:
     """A browser may break a line between a formula and the stop that follows it."""
     for formula in list(tree.findall(nodes.math)):
-        line = formula.parent
-        at = line.index(formula)
-        for after in line.children[at + 1 : at + 2]:
-            if isinstance(after, nodes.Text) and (
-                marks := re.match("[.,;:?)]+", after)
-            ):
-                tied = nodes.inline("", "", formula, classes=["pd-tied"])
-                tied += nodes.Text(marks[0])
-                line[at : at + 2] = [tied, nodes.Text(after[marks.end() :])]
+        after = formula.next_node(descend=False, siblings=True)
+        if isinstance(after, nodes.Text) and (marks := re.match("[.,;:?)]+", after)):
+            tied = nodes.inline(classes=["pd-tied"])
+            formula.parent.replace(formula, tied)
+            tied += [formula, nodes.Text(marks[0])]
+            # Text nodes compare by value, so this one is found by its place.
+            tied.parent[tied.parent.index(tied) + 1] = nodes.Text(after[marks.end() :])
 
 
 class Claims(SphinxDirective):
