@@ -1,7 +1,11 @@
 """Write down what a release promises, for ``test_promises.py`` to hold it to.
 
 Run it with the release's own Python: ``python record.py CHECKOUT NAME``. It writes
-the folder ``NAME`` beside this file.
+the folder ``NAME`` beside this file: the release's modules, its public names with
+their arguments, its notebooks' parameters, and its explorers with their results.
+
+A name is public if the API pages list it or a notebook imports it. The record of
+b5b9f68 is wider, and holds every name without a leading underscore.
 """
 
 import ast
@@ -25,6 +29,11 @@ CASES = [
     ("ogata2003", {"r": [5, 2.5, 1.25], "rho": [1, 1, 2]}),
     ("landscape", {"alpha": 0.5, "threshold": 20, "lost": 2}),
     ("landscape", {"patches": "river"}),
+    (
+        "landscape",
+        {"patches": "woods", "kernel": "gaussian", "emigration_exponent": 0.5},
+    ),
+    ("symbolic", {"network": "chain", "patches": 6, "between": [0.2, 8]}),
 ]
 
 
@@ -43,6 +52,18 @@ def arguments(function):
         f"{p.kind.name} {p.replace(annotation=p.empty)}"
         for p in inspect.signature(function).parameters.values()
     ]
+
+
+def is_ours(thing):
+    """Whether it is a class or a function that patchdyn defines."""
+    return callable(thing) and getattr(thing, "__module__", "").startswith("patchdyn")
+
+
+def members(thing):
+    """The public names that a class, and its bases in patchdyn, define."""
+    bases = filter(is_ours, getattr(thing, "__mro__", []))
+    names = {name for base in bases for name in vars(base)}
+    return sorted(name for name in names if not name.startswith("_"))
 
 
 def run_cells(cells, parameters, folder):
@@ -99,10 +120,18 @@ def _modules(root):
     return found
 
 
+def public_names(root):
+    """Each ``module:name`` that the API pages list, or that a notebook imports."""
+    return sorted(set(_public(root, _modules(root))))
+
+
 def _public(root, modules):
-    """What the API page lists, and what the notebooks import."""
-    page = (root / "chapters/reference/api.md").read_text("utf-8")
-    for kind, name in re.findall(r"auto(module|class|function):: (\S+)", page):
+    reference = root / "chapters/reference"
+    pages = [reference / "api.md", *reference.glob("api/*.md")]
+    page = "\n".join(path.read_text("utf-8") for path in pages)
+    for kind, name in re.findall(
+        r"auto(module|class|function|exception):: (\S+)", page
+    ):
         if kind == "module":
             yield from (f"{name}:{each}" for each in modules[name])
         else:
@@ -120,14 +149,15 @@ def _public(root, modules):
 
 def _signatures(paths):
     found = {}
-    for path in sorted(set(paths)):
+    for path in paths:
         thing = find(path)
-        if inspect.isclass(thing):
-            for name in (name for name in vars(thing) if not name.startswith("_")):
-                member = getattr(thing, name)
-                method = inspect.isroutine(member) and not hasattr(member, "attrname")
-                found[f"{path}.{name}"] = arguments(member) if method else None
-        if getattr(thing, "__module__", "").startswith("patchdyn") and callable(thing):
+        if not is_ours(thing):
+            continue
+        for name in members(thing):
+            member = getattr(thing, name)
+            method = inspect.isroutine(member) and not hasattr(member, "attrname")
+            found[f"{path}.{name}"] = arguments(member) if method else None
+        if not (inspect.isclass(thing) and issubclass(thing, Exception)):
             found[path] = arguments(thing)
     return found
 
@@ -139,9 +169,14 @@ def _write(path, entries):
 
 def record(root, out):
     out.mkdir(exist_ok=True)
-    modules, chapters = _modules(root), root / "chapters"
+    chapters = root / "chapters"
+    public = public_names(root)
+    modules = {module: [] for module in _modules(root)}
+    for path in public:
+        module, name = path.split(":")
+        modules[module].append(name)
     _write(out / "modules.json", modules)
-    _write(out / "signatures.json", _signatures(_public(root, modules)))
+    _write(out / "signatures.json", _signatures(public))
     notebooks = sorted(chapters.rglob("*.ipynb"))
     _write(
         out / "notebooks.json",

@@ -56,8 +56,8 @@ def differences(old, new, place=""):
         yield place
 
 
-def test_the_first_release_is_on_record():
-    assert "b5b9f68" in [release.name for release in RELEASES]
+def test_every_release_is_on_record():
+    assert {"b5b9f68", "def3afa"} <= {release.name for release in RELEASES}
 
 
 @each("modules")
