@@ -50,6 +50,8 @@ def test_every_claim_names_a_real_test(paper):
         ({"verdict": "wrong"}, "verdict must be one of"),
         ({"verdict": "refuted", "effect": "misprint"}, "instead goes with"),
         ({"verdict": "refuted", "instead": "This."}, "effect must be one of"),
+        ({"verdict": "qualified"}, "needs our proviso as its note"),
+        ({"verdict": "holds", "note": "If so."}, "needs a note is qualified"),
         ({"verdict": "holds"}, "needs equations, figures or a section"),
     ],
 )
