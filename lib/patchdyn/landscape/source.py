@@ -5,8 +5,33 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Source:
-    """What was read: the file, the column for each role, the rows left out, and
-    where the distances come from if not from coordinates."""
+    """What a reader took from a file: check it to see that the file was understood.
+
+    `read_patches` and `read_network` leave one in the ``source`` of their model.
+
+    Parameters
+    ----------
+    path
+        The file that was read.
+    format
+        Its kind, in words, such as its separator and encoding.
+    columns
+        For each role, such as ``"area"`` or ``"x"``, the heading of its column.
+    units
+        For each role, its unit, if the file states one.
+    rows
+        How many rows of data the file has, with those left out.
+    left_out
+        The names of the rows that lacked a value, and so are not in the model.
+    distances
+        Where the distances come from, in words; None if from the coordinates.
+
+    Examples
+    --------
+    >>> source = Source("ponds.csv", "CSV", {"area": "Size (ha)"}, {"area": "ha"}, 12)
+    >>> source.units["area"], source.left_out
+    ('ha', [])
+    """
 
     path: str
     format: str
