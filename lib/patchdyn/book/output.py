@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import sympy as sp
@@ -12,8 +12,13 @@ from IPython.display import display
 from matplotlib.axes import Axes
 
 from patchdyn.book import style
+from patchdyn.book.textbook import TextbookPrinter, is_plain_sum
 
 BUILD_FLAG = "PATCHDYN_BOOK_BUILD"
+# A sum with more characters than this in plain text overflows the page when typeset.
+WIDEST_SUM = 85
+
+Formula: TypeAlias = sp.Basic | sp.MatrixBase | complex | tuple["Formula", ...]
 
 
 def building_book() -> bool:
@@ -21,15 +26,59 @@ def building_book() -> bool:
     return BUILD_FLAG in os.environ
 
 
-def equation(left: str, right: Any) -> None:
-    """Show ``left = right``, where ``left`` is LaTeX and ``right`` is from sympy."""
-    latex = f"{left} = {sp.latex(right)}"
-    if isinstance(right, sp.Add) and len(str(right)) > 85:
-        # Too wide for the page: give each term a line.
-        first, *rest = map(sp.latex, right.as_ordered_terms())
-        lines = [first, *(t if t.startswith("-") else f"+ {t}" for t in rest)]
-        body = r" \\ & ".join(lines)
-        latex = rf"\begin{{aligned}} {left} = {{}} & {body} \end{{aligned}}"
+def equation(
+    left: str,
+    right: Formula,
+    variable: sp.Symbol | None = None,
+    positive: Iterable[sp.Expr] = (),
+) -> None:
+    r"""Show ``left = right``, set out as a textbook would.
+
+    A polynomial goes by falling power, with the coefficients of each power collected.
+    Any other sum has its positive terms first, as in 1 − e/m. A plain number or a
+    square root comes last if it can: N − k + 1, and a − b + √c.
+    A sum that is too wide for the page gets a line for each term.
+
+    Parameters
+    ----------
+    left
+        The left side, in LaTeX.
+    right
+        The right side: a sympy expression or matrix, a number, or a tuple of these.
+    variable
+        The symbol to collect by. By default it is λ, z or κ, the first that is there.
+        Without any of these, a polynomial in another symbol is ordered but not
+        collected.
+    positive
+        Brackets to show this way round, usually because the text takes them to be
+        positive. With ``[1 - X]``, −1/(X − 1) is shown as 1/(1 − X).
+
+    Raises
+    ------
+    ValueError
+        If ``variable`` is not a symbol, or ``positive`` is not a list of sums.
+
+    Notes
+    -----
+    Nothing is multiplied out, so the factors from ``sp.factor`` or ``sp.collect`` stay,
+    and so does a minus before a product or a fraction. sympy itself multiplies a lone
+    number into a bracket before this function sees it. To keep −(a + b) or 2(a + b) in
+    view, pass ``-sp.UnevaluatedExpr(a + b)`` or ``2 * sp.UnevaluatedExpr(a + b)``.
+
+    Only the typeset form is rearranged. The plain text is sympy's own.
+
+    Examples
+    --------
+    >>> e, m = sp.symbols("e m")
+    >>> equation("p", 1 - e / m)  # doctest: +ELLIPSIS
+    {'text/latex': '$\\displaystyle p = 1 - \\frac{e}{m}$', 'text/plain': ...}
+    """
+    printer = TextbookPrinter(variable, positive)
+    if is_plain_sum(right) and len(str(right)) > WIDEST_SUM:
+        lines = r" \\ & ".join(printer.signed_terms(right))
+        latex = rf"\begin{{aligned}} {left} = {{}} & {lines} \end{{aligned}}"
+    else:
+        latex = f"{left} = {printer.doprint(right)}"
     latex = rf"$\displaystyle {latex}$"
     display({"text/latex": latex, "text/plain": f"{left} = {right}"}, raw=True)
 
