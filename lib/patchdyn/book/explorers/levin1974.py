@@ -1,61 +1,40 @@
-"""The two explorers of the Levin (1974) chapter."""
+"""The two explorers of the Levin (1974) chapter: two rivals, and a predator.
 
-from collections.abc import Mapping
+Each has an ``outcome`` for the results file, a ``view`` that draws one setting of
+the sliders, and an ``explorer`` that puts the sliders over that view.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.integrate import odeint
-from scipy.optimize import root
 
-from patchdyn import SolverError
 from patchdyn.book.explorer import Explorer, Slider, suffixed
+from patchdyn.book.explorers import levin1974_runs as runs
+from patchdyn.book.explorers.levin1974_runs import quick_course as quick_course
 from patchdyn.book.figures import levin1974 as draw
 from patchdyn.book.plot import Plot, View, round_up
 from patchdyn.book.style import FIRST, INK, MUTED, PERSISTS, SECOND, THIRD
 from patchdyn.checks import Array
-from patchdyn.levin1974 import Community, Competition, Predation
+from patchdyn.levin1974 import Competition, Predation
 from patchdyn.numerics.equilibrium import Equilibrium
-from patchdyn.numerics.errors import Diverged
+
+# The values that the published page offers.
+_D_STOPS = [0.098, *(i / 100 for i in range(26))]
+_B_STOPS = [0.5, 1.25, 1.5, 2, 3, 4, 6]
+_MU_STOPS = [0, 1, 2, 3, 4, 5, 6, 7, 9, 12, 13.5]
+_NU_STOPS = [0, 0.05, 0.1, 0.15, 0.16, 0.18, 0.2, 0.3]
 
 COMPETITION = (
-    Slider(
-        "D",
-        "migration rate, D",
-        0,
-        0.3,
-        0.002,
-        page=[0.098, *(i / 100 for i in range(26))],
-    ),
-    Slider(
-        "b",
-        "competition between species, b",
-        0,
-        6,
-        0.05,
-        page=[0.5, 1.25, 1.5, 2, 3, 4, 6],
-    ),
+    Slider("D", "migration rate, D", 0, 0.3, 0.002, page=_D_STOPS),
+    Slider("b", "competition between species, b", 0, 6, 0.05, page=_B_STOPS),
     Slider("a", "competition within species, a", 0.1, 3, 0.05),
     Slider("R", "growth rate, R", 0.1, 3, 0.05),
 )
 PREDATION = (
-    Slider(
-        "mu",
-        "prey migration, μ",
-        0,
-        16,
-        0.1,
-        page=[0, 1, 2, 3, 4, 5, 6, 7, 9, 12, 13.5],
-    ),
-    Slider(
-        "nu",
-        "predator migration, ν",
-        0,
-        0.5,
-        0.005,
-        page=[0, 0.05, 0.1, 0.15, 0.16, 0.18, 0.2, 0.3],
-    ),
+    Slider("mu", "prey migration, μ", 0, 16, 0.1, page=_MU_STOPS),
+    Slider("nu", "predator migration, ν", 0, 0.5, 0.005, page=_NU_STOPS),
     Slider("K", "prey growth, K", 0.1, 5, 0.05),
     Slider("L", "predator deaths, L", 0.1, 5, 0.05),
     Slider("a_prey", "prey crowding, a", 0.1, 3, 0.05),
@@ -63,209 +42,346 @@ PREDATION = (
     Slider("c", "predator's gain from prey, c", 0.1, 3, 0.05),
     Slider("d", "predator's gain from its kind, d", 0, 1, 0.01),
 )
-_RUNAWAY = "the predators grow without bound"
-_MOST_CALLS = 14_000
+
+# The rivals' densities are drawn as shares of the capacity R/a, and migration as a
+# share of R, so that the axes stay put. This is the top of an axis of density.
+_TOP_SHARE = 1.15
+# The predators are drawn for so many lifetimes 1/L, up to so many times their start.
+_LIFETIMES = 900
+_TOP_RATIO = 5
 
 
-def quick_course(
-    model: Community, start: Array, times: Array, ceiling: float = np.inf
-) -> Array:
-    """``time_course`` for two species on ``TWO_PATCHES``, fast enough for a slider.
+# Two rivals
 
-    It works in plain floats, to the accuracy of a drawing. The rows stop early once
-    the second species passes ``ceiling``, or a fixed amount of work is spent.
+
+class EquilibriumEntry(TypedDict):
+    """An equilibrium (x₁, y₁, x₂, y₂) in the results file."""
+
+    state: Array
+    stable: bool
+
+
+class CompetitionOutcome(TypedDict):
+    """The rivals' part of the results file: see ``competition_outcome``."""
+
+    coexist: bool
+    verdict: str
+    unstable_above: float
+    vanishes_above: float
+    equilibria: list[EquilibriumEntry]
+
+
+def competition_outcome(model: Competition) -> CompetitionOutcome:
+    """Work out whether two rivals can coexist, for the results file.
+
+    Parameters
+    ----------
+    model
+        The two rivals.
+
+    Returns
+    -------
+    dict
+        ``coexist`` is whether some stable equilibrium holds both species, and
+        ``verdict`` says so in words. ``unstable_above`` and ``vanishes_above`` are
+        the thresholds of D in eqs. 18 and 16. ``equilibria`` has the ``state`` of
+        each and whether it is ``stable``; none is listed if b = a.
     """
-    (R, S), (mu, nu) = model.growth.tolist(), model.migration.tolist()
-    (a, b), (c, d) = model.interactions.tolist()
-    calls, end = 0, np.inf
-
-    def rates(state: Array, time: float) -> tuple[float, ...]:
-        nonlocal calls, end
-        calls += 1
-        x1, y1, x2, y2 = state.tolist()
-        if calls > _MOST_CALLS or y1 > 2 * ceiling or y2 > 2 * ceiling:
-            end = min(end, time)
-        if time >= end:
-            # odeint cannot be stopped, but it crosses a frozen stretch in a few steps.
-            return 0.0, 0.0, 0.0, 0.0
-        prey, hunters = mu * (x2 - x1), nu * (y2 - y1)
-        return (
-            x1 * (R - a * x1 - b * y1) + prey,
-            y1 * (S - c * x1 - d * y1) + hunters,
-            x2 * (R - a * x2 - b * y2) - prey,
-            y2 * (S - c * x2 - d * y2) - hunters,
-        )
-
-    first = np.ravel(start)
-    course = odeint(rates, first, times, rtol=1e-6, atol=1e-12 * first, mxstep=10**5)
-    return course[: np.searchsorted(times, end) + 1].reshape(-1, 2, 2)
-
-
-def competition_outcome(model: Competition) -> dict[str, Any]:
-    """The results file's entries for the two competitors."""
-    rests = model.equilibria() if model.a != model.b else []
-    stable = [rest for rest in rests if rest.stable]
-    coexist = any(rest.state[::2].any() and rest.state[1::2].any() for rest in stable)
-    unstable, gone = model.thresholds()
-    verdict = f"The species {'can' if coexist else 'cannot'} coexist: "
-    verdict += f"{len(rests)} equilibria, {len(stable)} stable. "
-    verdict += (
-        f"Each holds a patch for D below {unstable:.4g}."
-        if model.b > model.a
-        else "With b < a they share both patches at any D."
-    )
-    if not rests:
-        verdict = "With b = a the species are the same, and any mixture is at rest."
+    equilibria = _isolated_equilibria(model)
+    unstable_above, vanishes_above = model.thresholds()
     return {
-        "coexist": coexist,
-        "verdict": verdict,
-        "unstable_above": unstable,
-        "vanishes_above": gone,
-        "equilibria": [{"state": e.state, "stable": e.stable} for e in rests],
+        "coexist": _can_coexist(equilibria),
+        "verdict": _competition_verdict(model, equilibria),
+        "unstable_above": unstable_above,
+        "vanishes_above": vanishes_above,
+        "equilibria": [
+            {"state": each.state, "stable": each.stable} for each in equilibria
+        ],
     }
+
+
+def _isolated_equilibria(model: Competition) -> list[Equilibrium]:
+    """The model's equilibria, or none if b = a, when they form a line."""
+    return [] if model.a == model.b else model.equilibria()
+
+
+def _can_coexist(equilibria: Sequence[Equilibrium]) -> bool:
+    """Whether some stable equilibrium has each species in at least one patch."""
+    for equilibrium in equilibria:
+        x1, y1, x2, y2 = equilibrium.state
+        if equilibrium.stable and x1 + x2 > 0 and y1 + y2 > 0:
+            return True
+    return False
+
+
+def _competition_verdict(model: Competition, equilibria: Sequence[Equilibrium]) -> str:
+    """Whether the rivals can coexist, and up to what migration."""
+    if model.a == model.b:
+        return "With b = a the species are the same, and any mixture is at rest."
+    can = "can" if _can_coexist(equilibria) else "cannot"
+    stable = sum(equilibrium.stable for equilibrium in equilibria)
+    count = f"{len(equilibria)} equilibria, {stable} stable"
+    if model.b > model.a:
+        unstable_above, _ = model.thresholds()
+        reason = f"Each holds a patch for D below {unstable_above:.4g}."
+    else:
+        reason = "With b < a they share both patches at any D."
+    return f"The species {can} coexist: {count}. {reason}"
 
 
 def competition_view(**parameters: float) -> View:
+    """Draw the rivals: two patches' paths to rest, and all equilibria against D.
+
+    Parameters
+    ----------
+    **parameters
+        ``R``, ``a``, ``b`` and ``D`` of a ``Competition``.
+
+    Returns
+    -------
+    View
+        The phase plane and the bifurcation diagram, with the verdict.
+    """
     model = Competition(**parameters)
-    R, a, b, D = model.R, model.a, model.b, model.D
-    # Densities are shares of R/a and rates are shares of R, so the axes stay put.
-    rests, top = model.equilibria() if a != b else [], 1.15
-
-    plane = Plot("species 1, x / (R/a)", "species 2, y / (R/a)", (0, top), (0, top))
-    x, y = draw.hyperbola(1, 1, b / a)
-    plane.line(x, y, MUTED, width=0.8)
-    times = np.r_[0, np.geomspace(0.01, 1000, 250)] / R
-    start = np.array([[0.3, 1.1], [1, 0.4]]) * R / a
-    course = quick_course(model.community(), start, times) * a / R
-    for i, color in enumerate((FIRST, SECOND)):
-        plane.line(course[:, i, 0], course[:, i, 1], color)
-        plane.label(course[0, i, 0], course[0, i, 1] + 0.035, f"patch {i + 1}", color)
-
-    reach = round_up(max(0.3, D / R, 1.05 * model.thresholds()[1] / R))
-    across, up = "migration rate, D / R", "species 1 in patch 1, x₁ / (R/a)"
-    diagram = Plot(across, up, (0, reach), (-0.04 * top, top))
-    for steps, x, stable in draw.branches(1, 1, b / a, reach) if rests else []:
-        diagram.line(steps, x, PERSISTS if stable else MUTED, dashed=not stable)
-    diagram.line(D / R, diagram.ylim, THIRD, width=1)
+    equilibria = _isolated_equilibria(model)
+    plane = _phase_plane(model)
+    diagram = _bifurcation_diagram(model)
     for stable, color in ((False, MUTED), (True, PERSISTS)):
-        chosen = [rest.state * a / R for rest in rests if rest.stable == stable]
-        states = np.reshape(chosen, (-1, 4))
-        plane.dots(states[:, ::2].ravel(), states[:, 1::2].ravel(), color, stable)
-        diagram.dots(D / R, states[:, 0], color, stable)
-    return View([plane, diagram], competition_outcome(model)["verdict"])
+        states = [each.state for each in equilibria if each.stable == stable]
+        x1, y1, x2, y2 = np.reshape(states, (-1, 4)).T * model.a / model.R
+        plane.dots(np.append(x1, x2), np.append(y1, y2), color, stable)
+        diagram.dots(model.D / model.R, x1, color, stable)
+    return View([plane, diagram], _competition_verdict(model, equilibria))
 
 
-def build_predation(a_prey: float, b_prey: float, **rates: float) -> Predation:
-    """Eq. 21, whose a and b take a suffix here to tell them from the competitors'."""
-    with suffixed("_prey", ("a", "b")):
-        return Predation(a=a_prey, b=b_prey, **rates)
+def _phase_plane(model: Competition) -> Plot:
+    """The paths of two patches that each start with a lead for one species."""
+    R, a, b = model.R, model.a, model.b
+    start = np.array([[0.3, 1.1], [1, 0.4]]) * R / a
+    times = np.append(0, np.geomspace(0.01, 1000, 250)) / R
+    shares = quick_course(model.community(), start, times) * a / R
+
+    limits = (0, _TOP_SHARE)
+    plot = Plot("species 1, x / (R/a)", "species 2, y / (R/a)", limits, limits)
+    x, y = draw.hyperbola(1, 1, b / a)
+    plot.line(x, y, MUTED, width=0.8)
+    for patch, color in enumerate((FIRST, SECOND)):
+        x, y = shares[:, patch].T
+        plot.line(x, y, color)
+        plot.label(x[0], y[0] + 0.035, f"patch {patch + 1}", color)
+    return plot
 
 
-def predation_outcome(model: Predation) -> dict[str, Any]:
-    """The results file's entries for the predator and its prey."""
-    even = model.even()
-    if even is None:
-        verdict = "Predator and prey have no even state of coexistence."
-        return {"even_state": None, "leading_eigenvalue": None, "verdict": verdict}
-    try:
-        end = model.community().settle(even.state * draw.NUDGE, max_steps=6000).state
-        fate = _resting(end, even.state)
-    except Diverged:
-        fate = _RUNAWAY
-    except SolverError as error:
-        fate = "it keeps moving: it cycles, or settles very slowly"
-        if "round-off" in str(error):
-            fate = "round-off hides its fate"
-    return {
-        "even_state": even.state[0],
-        "leading_eigenvalue": float(even.eigenvalues[0].real),
-        "verdict": _verdict(even, fate),
-    }
+def _bifurcation_diagram(model: Competition) -> Plot:
+    """The branches of equilibria, with an upright line at the model's D."""
+    R, a, b, D = model.R, model.a, model.b, model.D
+    _, vanishes_above = model.thresholds()
+    right = round_up(max(0.3, D / R, 1.05 * vanishes_above / R))
+
+    xlabel = "migration rate, D / R"
+    ylabel = "species 1 in patch 1, x₁ / (R/a)"
+    plot = Plot(xlabel, ylabel, (0, right), (-0.04 * _TOP_SHARE, _TOP_SHARE))
+    if a != b:
+        for rates, x1, stable in draw.branches(1, 1, b / a, right):
+            plot.line(rates, x1, PERSISTS if stable else MUTED, dashed=not stable)
+    plot.line(D / R, plot.ylim, THIRD, width=1)
+    return plot
 
 
-def _resting(end: Array, even: Array) -> str:
-    if not np.allclose(end[0] / even[0], end[1] / even[1]):
-        return "the patches settle into a pattern"
-    return "it returns" if np.allclose(end / even, 1) else "it settles elsewhere"
+def competition_explorer(parameters: Mapping[str, float]) -> Explorer:
+    """Put sliders over ``competition_view``.
 
+    Parameters
+    ----------
+    parameters
+        The starting values of ``R``, ``a``, ``b`` and ``D``.
 
-def _verdict(even: Equilibrium, fate: str) -> str:
-    return (
-        f"The even state is {'stable' if even.stable else 'not stable'}, with leading "
-        f"eigenvalue {even.eigenvalues[0].real:+.4f}. After a nudge, {fate}."
-    )
-
-
-def _fate(community: Community, course: Array, even: Array) -> str:
-    """Where a run is going: to rest, if it is closing in on a stable equilibrium."""
-
-    def rates(shares: ArrayLike) -> Array:
-        return (community.rates(np.reshape(shares, (2, 2)) * even) / even).ravel()
-
-    late = (course / even).reshape(-1, 4)[len(course) // 2 :]
-    rest = root(rates, late[-1], tol=1e-10).x
-    before, after = (abs(part - rest).max() for part in np.array_split(late, 2))
-    end = rest.reshape(2, 2) * even
-    stable = np.linalg.eigvals(community.jacobian(end)).real.max() < 0
-    at_rest = abs(rates(rest)).max() < 1e-8 * community.growth[0]
-    closing = after < max(1e-4, min(0.9 * before, 0.1))
-    if stable and at_rest and closing:
-        return _resting(end, even)
-    return "it keeps moving to the end of the run: it cycles, or changes slowly"
-
-
-def nudged(model: Predation) -> View:
-    """The predators over time, after 5% are added to one patch of the even state."""
-    even, community = model.even(), model.community()
-    start = np.full((2, 2), model.K / model.a / 2) if even is None else even.state
-    # Past this density a patch's predators multiply whatever else happens.
-    brink = (model.L + model.nu) / model.d if model.d else np.inf
-    times, ceiling = np.linspace(0, 900, 1801), max(brink, 5 * start[0, 1])
-    course = quick_course(community, start * draw.NUDGE, times / model.L, ceiling)
-
-    across, up = (
-        "time after a nudge, in predator lifetimes",
-        "predators, relative to the start",
-    )
-    history = Plot(across, up, (0, 900), (0, 5))
-    for i, color in enumerate((FIRST, SECOND)):
-        history.line(
-            times[: len(course)], course[:, i, 1] / start[0, 1], color, width=1
-        )
-        history.note(0, 0.95 - 0.08 * i, f"patch {i + 1}", color)
-    if even is None:
-        return View([history], predation_outcome(model)["verdict"])
-    lost = course[..., 1].max() > brink
-    fate = _RUNAWAY if lost else _fate(community, course, start)
-    return View([history], _verdict(even, fate))
-
-
-def predation_view(**parameters: float) -> View:
-    model = build_predation(**parameters)
-    wide = 16 if model.mu <= 16 else round_up(model.mu)
-    plane = Plot(draw.MU, draw.NU, (0, wide), (0, round_up(max(0.5, model.nu))))
-    mu = np.linspace(0, wide, 141)
-    resting = replace(model, mu=0, nu=0).even()
-    if resting is not None and resting.stable:
-        edge = draw.instability_edge(model, mu)
-        plane.between(mu, edge, np.inf, PERSISTS)
-        plane.between(mu, 0, edge, THIRD)
-        plane.line(mu, edge)
-        plane.note(0, 0.95, "stays even", PERSISTS)
-        if edge[-1] > 0:
-            plane.note(1, 0.05, "unstable", THIRD)
-    else:
-        plane.note(0.5, 0.95, "no stable even state at any μ, ν", INK)
-    plane.dots(model.mu, model.nu)
-    history = nudged(model)
-    return View([plane, *history.plots], history.verdict)
-
-
-def competition_explorer(parameters: Mapping[str, Any]) -> Explorer:
+    Returns
+    -------
+    Explorer
+        It shows itself as a cell's last value.
+    """
     alt = "Two plots: both patches' paths towards rest, and all equilibria against D."
     return Explorer(competition_view, COMPETITION, parameters, alt)
 
 
-def predation_explorer(parameters: Mapping[str, Any]) -> Explorer:
+# A predator and its prey
+
+
+class PredationOutcome(TypedDict):
+    """The predator's part of the results file: see ``predation_outcome``."""
+
+    even_state: Array | None
+    leading_eigenvalue: float | None
+    verdict: str
+
+
+def build_predation(a_prey: float, b_prey: float, **rates: float) -> Predation:
+    """Build eq. 21's model from the notebook's names for its parameters.
+
+    Its a and b take a suffix there, to tell them from the rivals'.
+
+    Parameters
+    ----------
+    a_prey
+        The prey's crowding, a; above 0.
+    b_prey
+        The prey's loss to each predator, b; above 0.
+    **rates
+        ``K``, ``L``, ``c``, ``d``, ``mu`` and ``nu`` of a ``Predation``.
+
+    Returns
+    -------
+    Predation
+        The model.
+
+    Raises
+    ------
+    ValueError
+        If a value is not allowed. The message uses the notebook's name for it.
+    """
+    with suffixed("_prey", ("a", "b")):
+        return Predation(a=a_prey, b=b_prey, **rates)
+
+
+def predation_outcome(model: Predation) -> PredationOutcome:
+    """Work out what becomes of a nudged even state, for the results file.
+
+    The nudge adds 5% to the predators of one patch. The run is longer and more
+    accurate than the one that ``nudged`` draws.
+
+    Parameters
+    ----------
+    model
+        The predator and its prey.
+
+    Returns
+    -------
+    dict
+        ``even_state`` is the prey and the predators in either patch, and
+        ``leading_eigenvalue`` the largest real part of its eigenvalues. Both are None
+        if there is no even state. ``verdict`` gives the fate in words.
+    """
+    even = model.even()
+    if even is None:
+        verdict = "Predator and prey have no even state of coexistence."
+        return {"even_state": None, "leading_eigenvalue": None, "verdict": verdict}
+    fate = runs.final_fate(model.community(), even.state * draw.NUDGE, even.state)
+    return {
+        "even_state": even.state[0],
+        "leading_eigenvalue": float(even.eigenvalues[0].real),
+        "verdict": _predation_verdict(even, fate),
+    }
+
+
+def _predation_verdict(even: Equilibrium, fate: str) -> str:
+    """The even state's stability, and what follows a nudge."""
+    stability = "stable" if even.stable else "not stable"
+    return (
+        f"The even state is {stability}, with leading eigenvalue "
+        f"{even.eigenvalues[0].real:+.4f}. After a nudge, {fate}."
+    )
+
+
+def nudged(model: Predation) -> View:
+    """Draw the predators over time, after 5% are added to one of two equal patches.
+
+    The run starts from the even state. If there is none, both species start at half
+    the prey's capacity.
+
+    Parameters
+    ----------
+    model
+        The predator and its prey.
+
+    Returns
+    -------
+    View
+        One plot of 900 predator lifetimes, with a verdict on that run.
+    """
+    even = model.even()
+    community = model.community()
+    before = np.full((2, 2), model.K / model.a / 2) if even is None else even.state
+    # Past this density a patch's predators multiply whatever else happens.
+    brink = (model.L + model.nu) / model.d if model.d > 0 else np.inf
+    ceiling = max(brink, _TOP_RATIO * before[0, 1])
+    lifetimes = np.linspace(0, _LIFETIMES, 2 * _LIFETIMES + 1)
+    course = quick_course(community, before * draw.NUDGE, lifetimes / model.L, ceiling)
+
+    predators = course[:, :, 1]
+    plot = _history(lifetimes[: len(course)], predators / before[0, 1])
+    if even is None:
+        return View([plot], predation_outcome(model)["verdict"])
+    if predators.max() > brink:
+        fate = runs.RUNAWAY
+    else:
+        fate = runs.fate_of_course(community, course, even.state)
+    return View([plot], _predation_verdict(even, fate))
+
+
+def _history(lifetimes: Array, predators: Array) -> Plot:
+    """A curve for each column of ``predators[time, patch]``."""
+    xlabel = "time after a nudge, in predator lifetimes"
+    ylabel = "predators, relative to the start"
+    plot = Plot(xlabel, ylabel, (0, _LIFETIMES), (0, _TOP_RATIO))
+    for patch, color in enumerate((FIRST, SECOND)):
+        plot.line(lifetimes, predators[:, patch], color, width=1)
+        plot.note(0, 0.95 - 0.08 * patch, f"patch {patch + 1}", color)
+    return plot
+
+
+def _migration_plane(model: Predation) -> Plot:
+    """The μ and ν at which the even state is stable, with the model as a dot."""
+    right = 16 if model.mu <= 16 else round_up(model.mu)
+    top = round_up(max(0.5, model.nu))
+    plot = Plot(draw.MU, draw.NU, (0, right), (0, top))
+    unlinked = replace(model, mu=0, nu=0).even()
+    if unlinked is not None and unlinked.stable:
+        mu = np.linspace(0, right, 141)
+        edge = draw.instability_edge(model, mu)
+        plot.between(mu, edge, np.inf, PERSISTS)
+        plot.between(mu, 0, edge, THIRD)
+        plot.line(mu, edge)
+        plot.note(0, 0.95, "stays even", PERSISTS)
+        if edge[-1] > 0:
+            plot.note(1, 0.05, "unstable", THIRD)
+    else:
+        # Migration cannot calm a disturbance that is the same in both patches.
+        plot.note(0.5, 0.95, "no stable even state at any μ, ν", INK)
+    plot.dots(model.mu, model.nu)
+    return plot
+
+
+def predation_view(**parameters: float) -> View:
+    """Draw the predator: where its even state is stable, and its run after a nudge.
+
+    Parameters
+    ----------
+    **parameters
+        The arguments of ``build_predation``.
+
+    Returns
+    -------
+    View
+        The plane of the migration rates, then the plot and verdict of ``nudged``.
+    """
+    model = build_predation(**parameters)
+    history = nudged(model)
+    return View([_migration_plane(model), *history.plots], history.verdict)
+
+
+def predation_explorer(parameters: Mapping[str, float]) -> Explorer:
+    """Put sliders over ``predation_view``.
+
+    Parameters
+    ----------
+    parameters
+        The starting value of each argument of ``build_predation``.
+
+    Returns
+    -------
+    Explorer
+        It shows itself as a cell's last value.
+    """
     alt = "Two plots: the stable region of migration rates, and predators over time."
     return Explorer(predation_view, PREDATION, parameters, alt)

@@ -1,15 +1,16 @@
-"""The explorer of the Ura (1999) chapter."""
+"""The explorer of the Ura (1999) chapter: will this population last?"""
 
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import TypedDict
 
 from patchdyn import checks
 from patchdyn.book.explorer import Explorer, Slider
 from patchdyn.book.figures import ura1999 as draw
 from patchdyn.book.plot import Plot, View, round_up
 from patchdyn.book.style import DIES, FIRST, INK, PERSISTS, SECOND, THIRD
+from patchdyn.checks import Array
 from patchdyn.ura1999 import Fragmentation, critical_gamma
 
 CONTROLS = (
@@ -22,75 +23,179 @@ CONTROLS = (
     Slider("U0", "population at the start, U", 0.01, 1, 0.01),
 )
 
+# The solver's tolerance for a path that is only drawn: far below one pixel.
+_DRAWING_TOLERANCE = 1e-5
 
-def outcome(X0: float, U0: float, **rates: float) -> dict[str, Any]:
-    """The results file's entries."""
+# A slider that moves only the start leaves the basins as they were.
+_cached_basins = lru_cache(maxsize=32)(draw.basins)
+
+
+class EquilibriumEntry(TypedDict):
+    """An equilibrium (X, U) in the results file."""
+
+    state: Array
+    stable: bool
+
+
+class Outcome(TypedDict):
+    """The entries of the results file: see ``outcome``."""
+
+    critical_gamma: float
+    equilibria: list[EquilibriumEntry]
+    persists: bool
+    verdict: str
+
+
+def outcome(X0: float, U0: float, **rates: float) -> Outcome:
+    """Work out whether a population can persist, and whether it does from one start.
+
+    Parameters
+    ----------
+    X0
+        The share of patches in use at the start: above 0, and up to 1.
+    U0
+        The population at the start, as a share of what all patches could hold; above 0.
+    **rates
+        ``Gamma``, ``R0``, ``A``, ``B`` and ``E`` of a ``Fragmentation``.
+
+    Returns
+    -------
+    dict
+        The entries of the results file. ``critical_gamma`` is the Γ above which some
+        starts persist, or infinity. ``equilibria`` has the ``state`` of each positive
+        one, and whether it is ``stable``. ``persists`` is the fate of this start, and
+        ``verdict`` says it in words.
+
+    Raises
+    ------
+    ValueError
+        If a value is not allowed.
+    SolverError
+        If the rates differ too much for the run to be followed.
+    """
     model = Fragmentation(**rates)
-    start = (
-        checks.number("X0", X0, 0, 1, above=True),
-        checks.number("U0", U0, 0, above=True),
-    )
-    limit = critical_gamma(model.R0, model.A, model.B, model.E)
-    rests, persists = model.equilibria(), model.persists(start)
+    X0 = checks.number("X0", X0, 0, 1, above=True)
+    U0 = checks.number("U0", U0, 0, above=True)
+    critical = critical_gamma(model.R0, model.A, model.B, model.E)
+    equilibria = model.equilibria()
+    persists = model.persists((X0, U0))
+
     if persists:
-        verdict = f"This start persists, and settles at X = {rests[-1].state[0]:.4g}."
-    elif rests:
-        verdict = "This start dies out, though another could persist."
+        X, _ = equilibria[-1].state
+        fate = f"This start persists, and settles at X = {X:.4g}."
+    elif equilibria:
+        fate = "This start dies out, though another could persist."
     else:
-        verdict = "Every start dies out."
-    verdict += (
-        " No Γ is enough." if limit == math.inf else f" Γ must exceed {limit:.5g}."
-    )
+        fate = "Every start dies out."
+    if critical == math.inf:
+        need = "No Γ is enough."
+    else:
+        need = f"Γ must exceed {critical:.5g}."
     return {
-        "critical_gamma": limit,
-        "equilibria": [{"state": e.state, "stable": e.stable} for e in rests],
+        "critical_gamma": critical,
+        "equilibria": [
+            {"state": each.state, "stable": each.stable} for each in equilibria
+        ],
         "persists": persists,
-        "verdict": verdict,
+        "verdict": f"{fate} {need}",
     }
 
 
-# A slider that moves only the start leaves the basins as they were.
-_basins = lru_cache(maxsize=32)(draw.basins)
-
-
 def phase_panel(model: Fragmentation, X0: float, U0: float) -> Plot:
-    """The phase plane, with its basins, its equilibria and the path from one start."""
-    plane = Plot(draw.X_LABEL, draw.U_LABEL, (0, 1), (0, 1))
-    for polygon, color in zip(_basins(model), (PERSISTS, DIES), strict=True):
-        if len(polygon):
-            plane.region(polygon[:, 0], polygon[:, 1], color)
-    plane.line(draw.SHARES, draw.colonising(model), FIRST)
-    plane.line(draw.SHARES, model.supported(draw.SHARES), SECOND)
-    plane.note(0, 0.95, "X steady", FIRST)
-    plane.note(0, 0.87, "U steady", SECOND)
-    path = model.time_course((X0, U0), draw.TIMES, rtol=1e-5)
-    plane.line(path[:, 0], path[:, 1], INK, width=1.2)
-    plane.dots(X0, U0, THIRD, size=6)
-    plane.label(X0 + 0.09, U0, "start", THIRD)
-    plane.dots(0, 0, DIES)
-    for rest in model.equilibria():
-        plane.dots(rest.state[0], rest.state[1], PERSISTS, rest.stable)
-    return plane
+    """Draw the phase plane, with the path from one start.
+
+    Starts in the blue region recover, and those in the orange one die out. The
+    equilibria lie where the two nullclines cross.
+
+    Parameters
+    ----------
+    model
+        The population and its habitat.
+    X0
+        The share of patches in use at the start: above 0, and up to 1.
+    U0
+        The population at the start; above 0.
+
+    Returns
+    -------
+    Plot
+        The plane of X and U.
+
+    Raises
+    ------
+    SolverError
+        If the rates differ too much for the path or the basins to be traced.
+    """
+    basins = _cached_basins(model)
+    path = model.time_course((X0, U0), draw.TIMES, rtol=_DRAWING_TOLERANCE)
+
+    plot = Plot(draw.X_LABEL, draw.U_LABEL, (0, 1), (0, 1))
+    for polygon, color in ((basins.recovers, PERSISTS), (basins.dies_out, DIES)):
+        if len(polygon) > 0:
+            plot.region(polygon[:, 0], polygon[:, 1], color)
+    plot.line(draw.SHARES, draw.colonising(model), FIRST)
+    plot.line(draw.SHARES, model.supported(draw.SHARES), SECOND)
+    plot.note(0, 0.95, "X steady", FIRST)
+    plot.note(0, 0.87, "U steady", SECOND)
+    plot.line(path[:, 0], path[:, 1], INK, width=1.2)
+    plot.dots(X0, U0, THIRD, size=6)
+    plot.label(X0 + 0.09, U0, "start", THIRD)
+    plot.dots(0, 0, DIES)
+    for equilibrium in model.equilibria():
+        X, U = equilibrium.state
+        plot.dots(X, U, PERSISTS, equilibrium.stable)
+    return plot
+
+
+def _bifurcation_diagram(model: Fragmentation) -> Plot:
+    """The equilibria for every Γ, with an upright line at the model's own."""
+    Gamma, X, fold = draw.fold_curve(model)
+    right = round_up(max(30, 1.05 * model.Gamma))
+
+    plot = Plot("strength of colonisation, Γ", draw.X_LABEL, (0, right), (0, 1))
+    if len(X) > 0:
+        plot.line(Gamma[fold:], X[fold:], PERSISTS)
+        plot.line(Gamma[: fold + 1], X[: fold + 1], PERSISTS, dashed=True)
+    plot.line(plot.xlim, 0, DIES)
+    plot.line(model.Gamma, plot.ylim, THIRD, width=1)
+    for equilibrium in model.equilibria():
+        plot.dots(model.Gamma, equilibrium.state[0], PERSISTS, equilibrium.stable)
+    return plot
 
 
 def view(X0: float, U0: float, **rates: float) -> View:
+    """Draw one setting of the sliders.
+
+    Parameters
+    ----------
+    X0, U0
+        The start: the share of patches in use, and the population.
+    **rates
+        ``Gamma``, ``R0``, ``A``, ``B`` and ``E`` of a ``Fragmentation``.
+
+    Returns
+    -------
+    View
+        The ``phase_panel`` and the equilibria against Γ, with ``outcome``'s verdict.
+    """
     verdict = outcome(X0, U0, **rates)["verdict"]
     model = Fragmentation(**rates)
-
-    reach = round_up(max(30, 1.05 * model.Gamma))
-    fold = Plot("strength of colonisation, Γ", draw.X_LABEL, (0, reach), (0, 1))
-    Gamma, X, tip = draw.fold_curve(model)
-    if len(X):
-        fold.line(Gamma[tip:], X[tip:], PERSISTS)
-        fold.line(Gamma[: tip + 1], X[: tip + 1], PERSISTS, dashed=True)
-    fold.line(fold.xlim, 0, DIES)
-    fold.line(model.Gamma, fold.ylim, THIRD, width=1)
-    for rest in model.equilibria():
-        fold.dots(model.Gamma, rest.state[0], PERSISTS, rest.stable)
-    return View([phase_panel(model, X0, U0), fold], verdict)
+    return View([phase_panel(model, X0, U0), _bifurcation_diagram(model)], verdict)
 
 
-def explorer(parameters: Mapping[str, Any]) -> Explorer:
+def explorer(parameters: Mapping[str, float]) -> Explorer:
+    """Put sliders over ``view``.
+
+    Parameters
+    ----------
+    parameters
+        The starting value of each argument of ``view``.
+
+    Returns
+    -------
+    Explorer
+        It shows itself as a cell's last value.
+    """
     alt = (
         "Two plots: the phase plane with its nullclines, basins and one path, and "
         "the equilibria against Γ."
