@@ -68,6 +68,8 @@ def test_condition_5_is_invasion_with_or_without_condition_3():
         invades = alone.max() > 1 or alone.sum() > 1 + det / loss.prod()
         assert invades != model.empty().stable
         seen.add((invades, det > 0))
+        apart = replace(model, m=m * [[1, 0.5], [0.5, 1]])
+        assert apart.empty().eigenvalues[0].real < model.empty().eigenvalues[0].real
     assert len(seen) == 4
 
 
@@ -191,9 +193,12 @@ def test_even_state_is_unstable_below_the_hyperbola():
             nu - hunt.d * y / 2
         ) < -hunt.b * hunt.c * x * y / 4
         assert printed != replace(hunt, mu=mu, nu=nu).even().stable
+    for mu in (1, 1e2, 1e4):
+        safe = replace(hunt, mu=mu, nu=1.001 * hunt.d * y / 2).community()
+        assert np.linalg.eigvals(safe.jacobian(hunt.even().state)).real.max() < 0
 
 
-def test_instability_ends_in_a_pattern_a_cycle_or_a_runaway():
+def test_instability_ends_in_a_pattern_a_cycle_or_a_runaway_but_not_in_extinction():
     pattern, cycle, runaway = (
         replace(HUNT, mu=mu, nu=nu).community()
         for mu, nu in [(6, 0.15), (13.5, 0.16), (12, 0.1)]
@@ -207,6 +212,9 @@ def test_instability_ends_in_a_pattern_a_cycle_or_a_runaway():
     assert swings[-1] > 1 and swings[-1] == pytest.approx(swings[-2], rel=1e-3)
     with pytest.raises(Diverged):
         runaway.settle(start)
+    empty, prey_alone = np.zeros((2, 2)), [[HUNT.K / HUNT.a, 0]] * 2
+    for model, state in product([pattern, cycle, runaway], [empty, prey_alone]):
+        assert np.linalg.eigvals(model.jacobian(state)).real.max() > 1
 
 
 def test_three_competitors_can_be_destabilised_but_two_cannot():
@@ -260,10 +268,18 @@ def four_states(m, e, c, start, times):
     return u[1] + u[3], u[2] + u[3], u[3]
 
 
-def test_competition_drives_the_covariance_negative():
+def test_competition_drives_the_covariance_negative_and_that_eases_coexistence():
     for m, e, c, start in np.random.default_rng(7).uniform(0.1, 0.9, (15, 4, 2)):
         p, q, w = four_states(8 * m, e, 3 * c, start, np.geomspace(0.01, 10, 20))
         assert (w < p * q).all()
+    for r, c in np.random.default_rng(14).uniform([1.5, 1], [5, 10], (8, 2)):
+        resident = 1 - 1 / r
+        # Scattered independently, a fugitive with this rate would just fail.
+        m = 1 + c * resident
+        rates = np.array([r, m]), [1, 1], [0, c]
+        fugitive = four_states(*rates, (resident, 0.01), [500, 1000])[1]
+        assert fugitive[0] > 1e-3
+        assert fugitive[1] == pytest.approx(fugitive[0], rel=0.01)
 
 
 def test_a_fugitive_can_invade_where_eq_1_says_that_it_fails():
@@ -429,3 +445,13 @@ def test_one_way_links_cannot_destabilise_two_competitors_either():
         )
         rate = np.linalg.eigvals(model.jacobian(np.ones((4, 2)))).real.max()
         assert (rate < 0) == (np.linalg.det(effects) > 0)
+
+
+def test_a_patch_falls_sooner_between_two_of_one_rival_than_between_two_rivals():
+    def holds(neighbours, D):
+        model = Community(np.ones(3), 2 - np.eye(3), D, ring(9))
+        owners = [0] + [neighbours[0]] * 4 + [neighbours[1]] * 4
+        return model.settle(np.eye(3)[owners]).state[0].argmax() == 0
+
+    assert holds((1, 1), 0.07) and not holds((1, 1), 0.09)
+    assert holds((1, 2), 0.09)

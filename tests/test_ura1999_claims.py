@@ -102,6 +102,10 @@ def test_invariant_range_is_u_below_x_and_needs_e_at_least_one():
             np.diff(field(model, [X, X]))[0] > 0 for X in np.geomspace(1e-7, 1, 30)
         ]
         assert any(outwards) == (model.E < 1)
+        if model.E > 1:
+            # While U is above X, log(U/X) falls at a rate of at least E - 1.
+            X, U = model.time_course([0.1, 0.9], [0, math.log(9) / (model.E - 1)])[-1]
+            assert U <= X
     X, U = Fragmentation(3, 2, 1, 1, 0.2).time_course([0.5, 0.1], [0, 60])[-1]
     assert pytest.approx(1.4) == U / X
 
@@ -141,7 +145,7 @@ def test_nullclines_and_asymptote_are_as_printed():
         )
 
 
-def test_conditions_13_and_14_are_sufficient_for_extinction():
+def test_conditions_13_and_14_suffice_for_extinction_except_on_the_fold():
     tried = 0
     for m in random_models(400):
         limit = critical_gamma(m.R0, m.A, m.B, m.E)
@@ -154,6 +158,11 @@ def test_conditions_13_and_14_are_sufficient_for_extinction():
             tried += 1
     assert tried > 10
     assert integrate(Fragmentation(4, 200, 800, 1, 1), [1, 1])[0] < 1e-5
+    immortal, constant = Fragmentation(4, 5, 80, 1, 0), Fragmentation(8, 4, 4, 1, 2)
+    assert constant.Gamma == bound_14(constant)
+    for m in (immortal, constant):
+        assert integrate(m, [0.9, 0.9], 2000)[0] == pytest.approx(0.5, abs=1e-3)
+        assert integrate(replace(m, Gamma=0.999 * m.Gamma), [0.9, 0.9], 2000)[0] < 1e-5
 
 
 def test_fig_5b_needs_r0_b_over_a_at_least_one():
@@ -236,18 +245,55 @@ def test_falling_births_limit_occupancy_only_if_they_fall_below_deaths():
     mild, steep = (Fragmentation(1e3, 200, 800, B, 8) for B in (20, 400))
     assert mild.births(1) < mild.births(0) and integrate(mild, [0.5, 0.5])[0] > 0.99
     assert steep.births(1) < 8 and integrate(steep, [0.05, 0.05])[0] < 0.1
+    limited = [m for m in random_models(600) if m.births(1) < m.E < m.R0]
+    assert len(limited) > 10
+    for m in limited:
+        crossing = (m.R0 - m.E) / (m.B * m.E - m.A)
+        strong = replace(m, Gamma=100 * critical_gamma(m.R0, m.A, m.B, m.E))
+        assert 0.5 * crossing < strong.equilibria()[-1].state[0] < crossing
 
 
-def test_only_the_product_of_beta_and_gamma_decides():
-    def lasts(beta, gamma):
+def test_only_the_product_of_beta_and_gamma_decides_if_births_stay_put():
+    def lasts(beta, gamma, fertility=1):
         def rates(logs):
             x, u = np.exp(logs)
-            return [beta * u * (1 - x) - 1, BASE.births(x) * (1 - u / (gamma * x)) - 8]
+            births = fertility * BASE.births(x)
+            return [beta * u * (1 - x) - 1, births * (1 - u / (gamma * x)) - 8]
 
         return trajectory(rates, np.log([1, gamma]), [0, 200])[-1, 0] > -2
 
     for beta, gamma in [(8, 1), (12, 0.5), (10, 0.5), (2, 3), (2, 2.6)]:
         assert lasts(beta, gamma) == (beta * gamma > critical_gamma(5, 80, 1, 8))
+    assert not lasts(8 + 2, 1 - 0.5), "β gains more than γ loses, but not as a factor"
+    assert lasts(20, 0.5) and not lasts(20, 0.5, fertility=0.3)
+
+
+def test_rising_births_beat_falling_ones_only_from_the_same_start():
+    factors, poor = np.random.default_rng(5).uniform(0.01, 0.99, (300, 2)), 0
+    for m, (less, more) in zip(random_models(300), factors, strict=True):
+        level = m.R0 * m.B  # the A at which births are constant
+        rising = critical_gamma(m.R0, level / more, m.B, m.E)
+        falling = critical_gamma(m.R0, m.A, m.A / (m.R0 * less), m.E)
+        if m.E > m.R0:
+            assert falling == math.inf
+            poor += rising < math.inf
+        else:
+            assert rising < falling < math.inf
+    assert poor > 10
+    starts_low, starts_high = (Fragmentation(4.9, R0, 800, 20, 8) for R0 in (5, 200))
+    assert starts_low.births(0) < starts_low.births(1)
+    assert starts_high.births(0) > starts_high.births(1)
+    assert integrate(starts_low, [1, 1])[0] < 1e-5
+    assert integrate(starts_high, [1, 1])[0] > 0.5
+
+
+def test_a_high_yield_makes_up_for_falling_births_only_if_r0_exceeds_e():
+    falling = [m for m in random_models(300) if m.A < m.R0 * m.B]
+    assert {m.R0 > m.E for m in falling} == {True, False}
+    for m in falling:
+        assert (critical_gamma(m.R0, m.A, m.B, m.E) < math.inf) == (m.R0 > m.E)
+    assert integrate(Fragmentation(1e3, 200, 800, 400, 8), [0.05, 0.05])[0] > 0.05
+    assert integrate(Fragmentation(1e3, 5, 80, 30, 8), [0.05, 0.05])[0] < 1e-5
 
 
 def test_lower_r0_never_helps():
