@@ -35,6 +35,7 @@ parts:
         sections:
           - file: chapters/ogata2003/derivation
           - file: chapters/ogata2003/optimum
+          - file: chapters/ogata2003/recovery
           - file: chapters/ogata2003/explore
   - caption: Putting it to use
     chapters:

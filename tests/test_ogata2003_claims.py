@@ -1,4 +1,4 @@
-"""Each statement of Ogata (2003) as printed, against eigenvalues and integration."""
+"""Each statement of Ogata (2003) as printed, and the chapter's own general ones."""
 
 import math
 from dataclasses import replace
@@ -50,7 +50,7 @@ def test_a_rare_population_grows_at_eq_5_and_persists_by_eqs_9_and_10():
 
 
 @pytest.mark.parametrize("m", [2, 3, 5])
-def test_eq_6_is_an_eigenvalue_of_the_one_sided_derivatives_at_zero(m):
+def test_eq_6_is_the_rate_at_which_differences_fade_only_for_two_patches(m):
     axes = 1e-10 * (np.eye(m) + 1e-12)
     partials = np.transpose([eq_1(ALIKE, N, np.ones(m)) for N in axes]) / 1e-10
     eq_6 = r - a * (1 + (1 - sigma) / (m - 1))
@@ -59,6 +59,11 @@ def test_eq_6_is_an_eigenvalue_of_the_one_sided_derivatives_at_zero(m):
     N = 1e-10 * (1 + np.arange(m))
     linear = partials @ N / 1e-10 == pytest.approx(ALIKE.rates(N, [1] * m) / 1e-10)
     assert linear == (m == 2)
+
+    nearly_even = 1e-10 * (1 + 1e-4 * np.arange(m))
+    change = eq_1(ALIKE, nearly_even, np.ones(m))
+    fading = (change[-1] - change[0]) / (nearly_even[-1] - nearly_even[0])
+    assert (fading == pytest.approx(eq_6, abs=1e-3)) == (m == 2)
 
 
 @pytest.mark.parametrize("m", [2, 3, 7])
@@ -102,6 +107,15 @@ def test_eqs_19_and_20_have_swapped_labels_and_a_wrong_sign():
     assert pytest.approx([(r - a) / (beta + b), eq_19]) == N
     assert pytest.approx([1.15384615, 1.88466425]) == ALIKE.equilibrium([0, 1]).state
     assert abs(N - (r - a) / (beta - b)).min() > 0.2
+
+
+def test_a_slight_preference_acts_in_proportion_only_if_the_avoided_patch_lasts_alone():
+    for growth, power in ((2, 1), (0.4, 0.5)):
+        model = replace(ALIKE, r=growth)
+        start = integrate(model, [0, 1])
+        small, large = (integrate(model, [e, 1 - e]) - start for e in (1e-6, 1e-5))
+        assert np.log10(large / small) == pytest.approx([power] * 2, abs=0.02)
+        assert 0 < small.sum() < large.sum()
 
 
 def test_eqs_23_and_24_fail_under_either_labelling_but_their_sum_is_positive():
@@ -171,6 +185,33 @@ def test_first_order_gain_is_extreme_when_all_go_to_one_patch():
     for rho in np.random.default_rng(5).dirichlet([1] * 4, 50):
         assert min(corners) < total(model, rho) < max(corners)
 
+    alone = (model.r - model.a) / model.beta
+    eq_27_at_corners = (model.a * alone).sum() / alone
+    gains = (np.array(corners) - alone.sum()) / 1e-5
+    assert gains == pytest.approx(eq_27_at_corners, rel=0.01)
+
+
+def test_all_should_go_to_the_slowest_patch_only_in_the_limit_and_without_ties():
+    rng = np.random.default_rng(6)
+    for _ in range(30):
+        net = rng.permutation([0.5, 1, 1.5]) + rng.uniform(0, 0.3, 3)
+        crowding, leaving, pushed = rng.uniform(0.2, 3, (3, 3))
+        model = Migration(net + leaving, crowding, leaving, pushed, 1 - 1e-5)
+        choices = np.r_[np.eye(3), rng.dirichlet([1] * 3, 10)]
+        totals = [total(model, rho) for rho in choices]
+        assert (np.argmax(totals), np.argmin(totals)) == (net.argmin(), net.argmax())
+
+    four = replace(FOUR, sigma=0.9)
+    assert integrate(four, [0, 0, 1, 1]).sum() > integrate(four, [0, 0, 0, 1]).sum()
+
+    for deaths in (0.1, 0.9, 0.999):
+        tied = Migration([2, 2], [1, 4], 0.5, 0, deaths)
+        assert tied.best_preference() == pytest.approx([16 / 17, 1 / 17])
+        mixed, roomy, small = (
+            integrate(tied, rho).sum() for rho in ([16, 1], [1, 0], [0, 1])
+        )
+        assert mixed > roomy > small
+
 
 def test_the_poorest_patch_not_the_richest_is_best_when_dispersal_is_deadly():
     model = replace(FOUR, sigma=0.99)
@@ -179,10 +220,43 @@ def test_the_poorest_patch_not_the_richest_is_best_when_dispersal_is_deadly():
     assert model.best_preference().tolist() == [0, 0, 0, 1]
 
 
-def test_safe_dispersal_favours_a_mixture():
+def test_safe_dispersal_favours_a_mixture_in_these_habitats_but_not_in_all():
     for model in (replace(BASE, sigma=0.1), replace(FOUR, sigma=0.1)):
         corners = max(integrate(model, rho).sum() for rho in np.eye(model.m))
         even = integrate(model, np.ones(model.m)).sum()
         assert corners < even < integrate(model, model.best_preference()).sum()
     roomy = Migration([2, 1.9], [0.5, 4], 0.5, 0, 0.1)
     assert integrate(roomy, [1, 0]).sum() > integrate(roomy, [1, 1]).sum()
+
+    lopsided = Migration([10, 1], 1, 0.5, 0, 0)
+    totals = [integrate(lopsided, [x, 1 - x]).sum() for x in (0, 0.01, 0.1, 0.5, 1)]
+    assert (np.diff(totals) < 0).all()
+
+
+def test_most_random_preferences_beat_both_extremes_unless_dispersal_is_deadly():
+    draws = np.random.default_rng(7).uniform(size=(200, 4))
+    for deaths, least, most in ((0.1, 0.9, 1), (0.6, 0.5, 1), (0.99, 0, 0)):
+        model = replace(FOUR, sigma=deaths)
+        richest, poorest = total(model, [1, 0, 0, 0]), total(model, [0, 0, 0, 1])
+        totals = np.array([total(model, rho) for rho in draws])
+        assert totals.min() > richest
+        assert least <= (totals > poorest).mean() <= most
+
+
+def test_among_like_patches_any_taste_is_a_loss_and_none_decides_survival():
+    rng = np.random.default_rng(8)
+    fates = set()
+    for _ in range(100):
+        model = Migration(*rng.uniform(0.1, 2, 4), rng.uniform(0, 0.95))
+        rho = rng.uniform(size=rng.integers(2, 6))
+        even, biased = total(model, np.ones_like(rho)), total(model, rho)
+        assert 0 < biased < even or biased == even == 0
+        fates.add(even > 0)
+    assert fates == {True, False}
+
+
+def test_a_mild_sink_deserves_most_of_the_preference_in_the_explorer():
+    model = replace(BASE, r=[0.25, 1.5])
+    assert integrate(model, [0, 1])[0] == pytest.approx(0)
+    assert integrate(model, [0.6, 0.4]).sum() > integrate(model, [0.5, 0.5]).sum()
+    assert model.best_preference()[0] > 0.5
