@@ -97,11 +97,15 @@ def test_printed_threshold_is_twice_the_true_one(beta, k):
 
 
 @pytest.mark.parametrize("k", [1, 2, 4])
-def test_criterion_fails_below_the_asymptote(k):
-    beta = math.cos(math.pi / (7 - k + 1)) - 0.02
-    assert max(printed_h(beta, 7, k), printed_h(beta, 7, k) / 2) < 50
-    assert dense_rate(chain_of(beta, 50, 7, k)) > 0
-    assert critical_beta(beta, 7, k) == math.inf
+def test_criterion_holds_only_above_the_asymptote(k):
+    asymptote = math.cos(math.pi / (7 - k + 1))
+    below = asymptote - 0.02
+    assert max(printed_h(below, 7, k), printed_h(below, 7, k) / 2) < 50
+    assert dense_rate(chain_of(below, 50, 7, k)) > 0
+    assert critical_beta(below, 7, k) == math.inf
+    for beta in np.linspace(asymptote + 0.001, 0.999, 8):
+        brink = chain_of(beta, printed_h(beta, 7, k) / 2, 7, k)
+        assert dense_rate(brink) == pytest.approx(0, abs=1e-10)
 
 
 def test_threshold_rises_towards_the_centre_only_in_a_poor_chain():
@@ -182,14 +186,17 @@ def test_beta_k_below_one_does_not_save_an_endless_poor_chain():
     assert chain_of(1.25, limit - 1e-6, 401, 201).growth_rate() > 0
 
 
-def test_less_emigration_helps_only_from_a_patch_that_grows():
+def test_a_better_rate_helps_but_less_emigration_only_from_a_patch_that_grows():
     def rate(R, R_k, P_k):
         return dense_rate(Chain(7, 4, R, 2, 0.5, R_k, P_k, 0.5))
 
     assert rate(0.9, 0.5, 0.6) > 0 > rate(0.9, 0.5, 2)
-    assert rate(1.25, -0.5, 0.2) < 0 < rate(1.25, -0.5, 5)
+    assert rate(1.25, -0.5, 0.2) < 0 < rate(1.25, -0.5, 2)
     for chain in random_chains("absorbing"):
-        if chain.R_k > 0 and dense_rate(chain) > 0:
+        before = dense_rate(chain)
+        assert dense_rate(replace(chain, R_k=chain.R_k + 0.1)) > before - 1e-12
+        assert dense_rate(replace(chain, S_k=1)) > before - 1e-12
+        if chain.R_k > 0 and before > 0:
             assert dense_rate(replace(chain, P_k=chain.P_k / 3)) > 0
 
 
@@ -317,3 +324,51 @@ def test_screening_stops_an_epidemic_that_immunising_one_town_cannot():
     assert rate(9, 5, -0.5) < 0 < rate(9, 1, -0.5)
     assert all(rate(41, k, -1e3) > 0 for k in range(1, 22))
     assert all(rate(N, 1, 0.08, S=0.9) < 0 for N in (9, 41, 200))
+
+
+def test_length_makes_the_odd_patch_irrelevant_to_fate_only_in_a_good_chain():
+    sizes = (5, 11, 41, 101)
+    plane = np.random.default_rng(9).uniform([0.5, 0], [0.99, 5], (40, 2))
+    extinct = [
+        sum(dense_rate(chain_of(*point, N, N // 2 + 1)) < 0 for point in plane)
+        for N in sizes
+    ]
+    assert extinct[0] > extinct[1] > extinct[2] >= extinct[3] == 0
+    for N in sizes:
+        better, alike = (chain_of(1.25, x, N, N // 2 + 1) for x in (0.35, 1.25))
+        assert dense_rate(better) > 0 > dense_rate(alike)
+
+
+def share_near_source(N, R, R_k, towns):
+    """The share of cases within so many towns of a central source."""
+    values, modes = np.linalg.eigh(Chain(N, N // 2 + 1, R, 1, 1, R_k, 1, 1).matrix())
+    assert values[-1] > 0
+    cases = np.abs(modes[:, -1])
+    return cases[N // 2 - towns : N // 2 + towns + 1].sum() / cases.sum()
+
+
+def test_more_towns_never_stop_an_outbreak_but_its_reach_stays_fixed():
+    edge, middle = (Chain(9, k, -0.1, 1, 1, 0.5, 1, 1) for k in (1, 5))
+    assert dense_rate(edge) < 0 < dense_rate(middle)
+    for chain in random_chains("absorbing", 60):
+        longer = replace(chain, N=chain.N + 20, k=chain.k + 10)
+        assert dense_rate(longer) > dense_rate(chain) - 1e-12
+    for R, R_k, towns in [(-0.1, 0.5, 4), (-0.001, 0.05, 45)]:
+        thinning = math.exp(-math.asinh(R_k - R))
+        endless = 1 - 2 * thinning ** (towns + 1) / (1 + thinning)
+        assert endless > 0.9
+        for N in (301, 501):
+            share = share_near_source(N, R, R_k, towns)
+            assert share == pytest.approx(endless, abs=1e-3)
+
+
+def test_a_weak_source_keeps_only_a_fifth_of_its_cases_within_four_towns():
+    assert share_near_source(201, -0.001, 0.05, 4) == pytest.approx(0.2076, abs=1e-4)
+
+
+def test_the_explorers_suggestions_turn_out_as_it_says():
+    start = Chain(7, 4, 0.9, 2, 0.5, 1.5, 2, 0.5)
+    assert dense_rate(start) > 0 > dense_rate(replace(start, k=1))
+    assert rates_by_position(replace(start, boundary="reflecting")).argmax() == 0
+    shares = replace(start, R_k=0.5).shape()
+    assert shares[2] > shares[3] < shares[4]
