@@ -16,6 +16,7 @@ parts:
         sections:
           - file: chapters/matsumoto1995/derivation
           - file: chapters/matsumoto1995/figures
+          - file: chapters/matsumoto1995/coexistence
           - file: chapters/matsumoto1995/beyond
           - file: chapters/matsumoto1995/explore
       - file: chapters/levin1974/index
