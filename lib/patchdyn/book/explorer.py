@@ -1,102 +1,80 @@
-"""One function from parameters to a View, driven by ipywidgets or by the page."""
+"""A live figure: one function from parameters to a `View`, under a few controls.
+
+With a kernel, ipywidgets calls the function whenever a control moves. The published
+page has no kernel, so the build calls it for every combination of the controls' stops,
+and ``static/patchdyn.js`` shows the frame that is asked for.
+"""
 
 import itertools
 import json
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
 from html import escape
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import ipywidgets
 from IPython.display import display
 
 from patchdyn.book import plot, style
+from patchdyn.book.controls import Choice as Choice
+from patchdyn.book.controls import Control as Control
+from patchdyn.book.controls import Slider as Slider
 from patchdyn.book.output import building_book
 from patchdyn.book.plot import View
 from patchdyn.numerics.errors import SolverError
 
+# The most that one explorer may add to a page, so that it still loads on a phone.
 MOST_BYTES = 2_000_000
 
-
-@dataclass(frozen=True)
-class Slider:
-    """A number. The published page offers it too if ``page`` lists its stops.
-
-    With a kernel it redraws while it is dragged, or if not ``eager`` once it is let go.
-    """
-
-    name: str
-    label: str
-    low: float
-    high: float
-    step: float
-    page: Sequence[float] = ()
-    eager: bool = True
-
-    @classmethod
-    def over(
-        cls, name: str, label: str, low: float, high: float, step: float
-    ) -> "Slider":
-        """A slider whose every step is on the published page too."""
-        stops = [low + step * i for i in range(round((high - low) / step) + 1)]
-        return cls(name, label, low, high, step, stops)
-
-    def widget(self, value: float) -> Any:
-        whole = isinstance(self.step, int)
-        kind = ipywidgets.IntSlider if whole else ipywidgets.FloatSlider
-        return kind(
-            value=value,
-            min=min(self.low, value),
-            max=max(self.high, value),
-            step=self.step,
-            readout_format="d" if whole else ".4g",
-            continuous_update=self.eager,
-        )
-
-    def stops(self, value: float) -> list[Any]:
-        return sorted({value, *(round(stop, 10) for stop in self.page)})
-
-    def element(self, value: float) -> str:
-        stops = self.stops(value)
-        return (
-            f'<input type="range" name="{self.name}" min="0" max="{len(stops) - 1}" '
-            f'value="{stops.index(value)}" aria-label="{escape(self.label)}">'
-            f"<output>{value:g}</output>"
-        )
-
-
-@dataclass(frozen=True)
-class Choice:
-    """One of a few words."""
-
-    name: str
-    label: str
-    page: Sequence[str]
-
-    def widget(self, value: str) -> Any:
-        return ipywidgets.Dropdown(options=self.page, value=value)
-
-    def stops(self, value: str) -> list[Any]:
-        return list(self.page)
-
-    def element(self, value: str) -> str:
-        options = "".join(
-            f'<option value="{index}"{" selected" * (word == value)}>{word}</option>'
-            for index, word in enumerate(self.page)
-        )
-        return f'<select name="{self.name}">{options}</select>'
+# A view's arguments by name. They come from a reader, so a value may be anything until
+# a model has checked it. A TypedDict of a model's own arguments fits here too.
+Parameters: TypeAlias = Mapping[str, object]
 
 
 class Explorer:
-    """Controls over ``view``. Parameters that have no control stay as given."""
+    """A figure that is redrawn as its controls move. End a cell with it to show it.
+
+    If the controls reach parameters for which ``view`` raises a `ValueError` or a
+    `patchdyn.SolverError`, the message takes the place of the verdict. At the starting
+    parameters the error is raised.
+
+    Parameters
+    ----------
+    view
+        A function that takes the parameters as keywords and returns a `View`.
+    controls
+        A `Slider` or a `Choice` for each parameter that the reader may change.
+    parameters
+        The starting value of each parameter. One with no control keeps its value.
+    alt
+        What the figure looks like, for a reader who cannot see it.
+
+    Attributes
+    ----------
+    first
+        The `View` at the starting parameters.
+
+    Examples
+    --------
+    >>> from patchdyn.book import Plot
+    >>> def view(rate):
+    ...     plot = Plot("time", "log of density", (0, 1), (-1, 1))
+    ...     plot.line([0, 1], [0, rate])
+    ...     return View([plot], "It grows." if rate > 0 else "It does not grow.")
+    >>> slider = Slider.over("rate", "growth rate", -1, 1, 0.5)
+    >>> explorer = Explorer(view, [slider], {"rate": 0.5}, "A line that tilts.")
+    >>> explorer.first.verdict
+    'It grows.'
+    >>> "It does not grow." in explorer.page()
+    True
+    """
 
     def __init__(
         self,
         view: Callable[..., View],
-        controls: Sequence[Slider | Choice],
-        parameters: Mapping[str, Any],
+        controls: Sequence[Control],
+        parameters: Parameters,
         alt: str,
     ) -> None:
         self.view = view
@@ -106,101 +84,157 @@ class Explorer:
         self.first = view(**parameters)
 
     @cached_property
-    def widget(self) -> Any:
-        """The ipywidgets form: a box of controls, the verdict, the plots."""
-        inputs = {c.name: c.widget(self.parameters[c.name]) for c in self.controls}
-        verdict = ipywidgets.HTML(_verdict(self.first))
-        picture = ipywidgets.HTML(self._picture(self.first))
+    def widget(self) -> ipywidgets.VBox:
+        """The figure for a kernel: a box of the controls, the verdict and the plots."""
+        inputs = {control.name: self._input(control) for control in self.controls}
+        verdict = ipywidgets.HTML(_verdict_html(self.first))
+        picture = ipywidgets.HTML(self._picture_html(self.first))
 
-        def redraw(_: Any) -> None:
+        def redraw(change: object) -> None:
             view = self._view_at({name: box.value for name, box in inputs.items()})
-            verdict.value = _verdict(view)
-            picture.value = self._picture(view)
+            verdict.value = _verdict_html(view)
+            picture.value = self._picture_html(view)
 
-        for control, box in zip(self.controls, inputs.values(), strict=True):
-            box.description = control.label
-            box.style.description_width = "200px"
-            box.layout.width = "450px"
+        for box in inputs.values():
             box.observe(redraw, "value")
         form = ipywidgets.HBox(list(inputs.values()), layout={"flex_flow": "row wrap"})
         return ipywidgets.VBox([form, verdict, picture])
 
     def page(self) -> str:
-        """HTML that needs no kernel: every frame on the grid of the page's controls."""
+        """The figure for the published page, with all its frames drawn beforehand.
+
+        Returns
+        -------
+        str
+            HTML, with a frame for each combination of the controls' stops.
+
+        Raises
+        ------
+        ValueError
+            If it takes more than 2 MB.
+        """
         offered = [control for control in self.controls if control.page]
-        stops = {c.name: c.stops(self.parameters[c.name]) for c in offered}
-        pool: dict[str, int] = {}
+        stops: dict[str, Sequence[object]] = {}
+        form = ""
+        for control in offered:
+            start = self.parameters[control.name]
+            stops[control.name] = control.stops(start)
+            label = f"<span>{escape(control.label)}</span>"
+            form += f"<label>{label}{control.element(start)}</label>"
 
-        def number(piece: str) -> int:
-            return pool.setdefault(piece, len(pool))
-
-        frames = []
-        for values in itertools.product(*stops.values()):
-            view = self._view_at(dict(zip(stops, values, strict=True)))
-            panels = [[number(mark) for mark in each.marks] for each in view.plots]
-            frames.append([number(view.verdict), panels])
-        content = {"stops": stops, "frames": frames, "pool": list(pool)}
-        data = json.dumps(content, ensure_ascii=False, separators=(",", ":"))
-        data = data.replace("</", "<\\/").replace("<!", "\\u003c!")
-
-        form = "".join(
-            f"<label><span>{escape(c.label)}</span>"
-            f"{c.element(self.parameters[c.name])}</label>"
-            for c in offered
-        )
+        frames, pool = self._frames(stops)
+        data = _json_for_script({"stops": stops, "frames": frames, "pool": pool})
         html = (
             '<div class="pd-explorer tex2jax_ignore mathjax_ignore">'
-            f'<form autocomplete="off">{form}</form>{self._still()}'
+            f'<form autocomplete="off">{form}</form>{self._first_html()}'
             f'<script type="application/json">{data}</script></div>'
         )
-        if (size := len(html.encode())) > MOST_BYTES:
+        size = len(html.encode())
+        if size > MOST_BYTES:
             raise ValueError(
                 f"the explorer must fit in {MOST_BYTES:,} bytes, but its "
                 f"{len(frames)} frames take {size:,}: give its sliders fewer stops"
             )
         return html
 
-    def _view_at(self, changes: Mapping[str, Any]) -> View:
+    def _input(self, control: Control) -> ipywidgets.ValueWidget:
+        """A control's widget, labelled and sized to line up with the others."""
+        box = control.widget(self.parameters[control.name])
+        box.description = control.label
+        box.style.description_width = "200px"
+        box.layout.width = "450px"
+        return box
+
+    def _frames(
+        self, stops: Mapping[str, Sequence[object]]
+    ) -> tuple[list["_Frame"], list[str]]:
+        """Every frame, with the last control changing fastest, and their pool of text.
+
+        Frames share most of their marks, so each different one is stored once.
+        """
+        pool: dict[str, int] = {}
+
+        def index_in_pool(text: str) -> int:
+            return pool.setdefault(text, len(pool))
+
+        frames = []
+        for values in itertools.product(*stops.values()):
+            view = self._view_at(dict(zip(stops, values, strict=True)))
+            panels = [list(map(index_in_pool, panel.marks)) for panel in view.plots]
+            frames.append(_Frame(index_in_pool(view.verdict), panels))
+        return frames, list(pool)
+
+    def _view_at(self, changes: Parameters) -> View:
+        """The view with some parameters changed, or the reason why there is none."""
         # Sliders move one at a time, so they can pass through k > N and its like.
         try:
             return self.view(**{**self.parameters, **changes})
         except (ValueError, SolverError) as error:
             return View([], f"No answer here: {error}.")
 
-    def _picture(self, view: View) -> str:
-        panels = "".join(
-            style.svg_element(
-                f"{plot.CLIP}<g>{''.join(each.marks)}</g>",
-                plot.HEIGHT,
-                'aria-hidden="true"',
-            )
-            for each in view.plots
-        )
+    def _picture_html(self, view: View) -> str:
+        """A view's plots, in a row."""
+        panels = ""
+        for panel in view.plots:
+            # The page's script replaces what is in this group.
+            drawing = f"{plot.CLIP}<g>{''.join(panel.marks)}</g>"
+            panels += style.svg_element(drawing, plot.HEIGHT, 'aria-hidden="true"')
         return (
             f'<div class="pd-plots" role="img" aria-label="{escape(self.alt)}" '
             f'style="{style.ROW}">{panels}</div>'
         )
 
-    def _still(self) -> str:
-        return _verdict(self.first) + self._picture(self.first)
+    def _first_html(self) -> str:
+        """The starting view, which shows where no script or widget runs."""
+        return _verdict_html(self.first) + self._picture_html(self.first)
 
     def _ipython_display_(self) -> None:
+        """Show the figure. IPython calls this for the last value of a cell."""
         if building_book():
-            bundle = {"text/html": self.page()}
+            forms = {"text/html": self.page()}
         else:
-            bundle = {**self.widget._repr_mimebundle_(), "text/html": self._still()}
-        display({**bundle, "text/plain": self.first.verdict}, raw=True)
+            forms = {**self.widget._repr_mimebundle_(), "text/html": self._first_html()}
+        display({**forms, "text/plain": self.first.verdict}, raw=True)
+
+
+class _Frame(NamedTuple):
+    """A view, with each text replaced by its index in the pool."""
+
+    verdict: int
+    panels: list[list[int]]
+
+
+def _verdict_html(view: View) -> str:
+    """A view's verdict, which a screen reader speaks again when it changes."""
+    return f'<p class="pd-verdict" aria-live="polite">{escape(view.verdict)}</p>'
+
+
+def _json_for_script(content: object) -> str:
+    """Compact JSON in which no text can end the ``<script>`` element that holds it."""
+    text = json.dumps(content, ensure_ascii=False, separators=(",", ":"))
+    return text.replace("</", "<\\/").replace("<!", "\\u003c!")
 
 
 @contextmanager
 def suffixed(suffix: str, names: Collection[str]) -> Iterator[None]:
-    """Make a model's error name the notebook's parameter: ``K1`` for its ``K``."""
+    """Make a model's error name the notebook's parameter: ``K1`` for the model's ``K``.
+
+    Parameters
+    ----------
+    suffix
+        What the notebook adds to the model's names.
+    names
+        The arguments that get the suffix. An error opens with the one at fault.
+
+    Yields
+    ------
+    None
+        Build the model inside the ``with`` block.
+    """
     try:
         yield
     except ValueError as error:
-        name, rest = str(error).split(" ", 1)
-        raise ValueError(f"{name}{suffix * (name in names)} {rest}") from None
-
-
-def _verdict(view: View) -> str:
-    return f'<p class="pd-verdict" aria-live="polite">{escape(view.verdict)}</p>'
+        name, space, rest = str(error).partition(" ")
+        if name in names:
+            name += suffix
+        raise ValueError(name + space + rest) from None

@@ -1,62 +1,132 @@
-"""An explorer's picture. matplotlib draws the axes once; a frame adds only paths."""
+"""The panels of a live figure, drawn fast enough to follow a slider.
+
+Most of matplotlib's time goes on the axes, so it draws each set of axes once, and the
+SVG is kept. A `Plot` then writes its curves, dots and words as SVG by itself. Each of
+these marks is a separate string, so the frames of a published figure can share them.
+
+A place on the page is in points, measured right and down from the panel's top left.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from html import escape
-from typing import Any
+from typing import NamedTuple
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Transform
+from numpy.typing import ArrayLike
 
 from patchdyn.book import style
-from patchdyn.checks import Array
+from patchdyn.book.style import Limits as Limits
+from patchdyn.checks import Array, Mask
 from patchdyn.landscape.report import fate as fate
 
-HEIGHT = 3.3
-_LEFT, _BOTTOM, _ACROSS, _UP = 0.19, 0.15, 0.77, 0.8
-_SIZE = 72 * np.array([style.WIDTH, HEIGHT])
-_LOW = _SIZE * [_LEFT, 1 - _BOTTOM - _UP]
-_HIGH = _SIZE * [_LEFT + _ACROSS, 1 - _BOTTOM]
-ASPECT = float((_HIGH - _LOW)[0] / (_HIGH - _LOW)[1])
-Limits = tuple[float, float]
+HEIGHT = 3.3  # inches
+
+# Where the axes lie, as shares of the panel. They never move, whatever their labels.
+_AXES_LEFT = 0.19
+_AXES_BOTTOM = 0.15
+_AXES_WIDTH = 0.77
+_AXES_HEIGHT = 0.8
+# The same on the page.
+_PANEL_SIZE = style.POINTS_PER_INCH * np.array([style.WIDTH, HEIGHT])
+_TOP_LEFT = _PANEL_SIZE * [_AXES_LEFT, 1 - _AXES_BOTTOM - _AXES_HEIGHT]
+_BOTTOM_RIGHT = _PANEL_SIZE * [_AXES_LEFT + _AXES_WIDTH, 1 - _AXES_BOTTOM]
+_AXES_SIZE = _BOTTOM_RIGHT - _TOP_LEFT
+
+# The width of the axes over their height, for a map with equal scales.
+ASPECT = float(_AXES_SIZE[0] / _AXES_SIZE[1])
+# Cuts curves a point outside the axes, so that one along an edge keeps its width.
+CLIP = (
+    '<clipPath id="pd-inside"><path d="'
+    f"M{_TOP_LEFT[0] - 1:g} {_TOP_LEFT[1] - 1:g}"
+    f"H{_BOTTOM_RIGHT[0] + 1:g}V{_BOTTOM_RIGHT[1] + 1:g}H{_TOP_LEFT[0] - 1:g}z"
+    '"/></clipPath>'
+)
+
+# Stands for infinity in the data, and can be scaled without overflow.
+_HUGE = 1e150
+# A point further off than this many widths of the axes is drawn there, which keeps
+# the SVG's numbers short.
+_FARTHEST = 20
+# In points. With this allowance for rounding, a point on an edge is inside the axes.
+_EDGE_ALLOWANCE = 0.01
+# The eye misses a tenth of a point, so places are rounded and curves thinned to that.
+_DECIMALS = 1
+_UNSEEN = 10.0**-_DECIMALS
+# A hollow dot is a dot with a smaller one on it, in the colour of the paper.
+_HOLE_IS_SMALLER_BY = 3
+# The browser sets the text, so these sizes of an 11-point letter are estimates.
+_HALF_LETTER_WIDTH = 3.1
+_HALF_LINE_HEIGHT = 7
+_CENTRE_TO_BASELINE = 4
+_TEXT_PADDING = 2
 
 
 def round_up(value: float) -> float:
-    """A round axis limit at or above ``value``, so that nearby frames share axes."""
+    """A round limit for an axis, so that nearby frames share their axes.
+
+    Parameters
+    ----------
+    value
+        The greatest value that the axis must show. It must be finite.
+
+    Returns
+    -------
+    float
+        The least of 1, 2, 3 or 5 times a power of ten that is at least ``value``, or 1
+        if ``value`` is not positive.
+
+    Examples
+    --------
+    >>> round_up(37)
+    50.0
+    """
     if value <= 0:
         return 1.0
     decade = 10.0 ** math.floor(math.log10(value))
-    return next(
-        step * decade for step in (1, 2, 3, 5, 10, 20) if step * decade >= value
-    )
-
-
-@lru_cache(maxsize=512)
-def _axes(*spec: Any) -> tuple[str, Transform]:
-    xlabel, ylabel, xlim, ylim, xscale, yscale, whole_x = spec
-    ax = style.panel(xlabel, ylabel, HEIGHT, xscale=xscale, yscale=yscale)
-    ax.set(xlim=xlim, ylim=ylim)
-    for text in (ax.xaxis.label, ax.yaxis.label):
-        text.set_parse_math(False)
-    ax.set_position((_LEFT, _BOTTOM, _ACROSS, _UP))
-    ax.minorticks_off()
-    for axis, scale, whole in ((ax.xaxis, xscale, whole_x), (ax.yaxis, yscale, False)):
-        if scale == "linear":
-            steps = [1, 2, 5, 10]
-            axis.set_major_locator(
-                mpl.ticker.MaxNLocator(6, steps=steps, integer=whole, min_n_ticks=1)
-            )
-        axis.set_major_formatter(lambda value, _: f"{value + 0:.4g}".replace("-", "−"))
-    with mpl.rc_context({"svg.fonttype": "none"}):
-        return style.to_svg(ax), ax.transScale + ax.transLimits
+    limits = [step * decade for step in (1, 2, 3, 5, 10, 20)]
+    return min(limit for limit in limits if limit >= value)
 
 
 @dataclass
 class Plot:
-    """One panel. Labels are plain text, and what falls outside the axes is cut."""
+    """One panel of a live figure.
+
+    Marks are drawn in the order of the calls, and what falls outside the axes is cut.
+    All text is plain, not LaTeX. New axes cost most of a redraw, so keep the labels
+    and the limits fixed while a slider moves.
+
+    Parameters
+    ----------
+    xlabel, ylabel
+        What each axis shows.
+    xlim, ylim
+        The two ends of each axis, as a tuple. Put the higher first to reverse it.
+    xscale, yscale
+        "linear", "log", or another of matplotlib's scales.
+    whole_x
+        Whether the horizontal axis has ticks at whole numbers only.
+
+    Attributes
+    ----------
+    marks
+        The SVG of the axes, and then of each thing drawn so far.
+
+    Examples
+    --------
+    >>> plot = Plot("time", "density", (0, 5), (0, 1))
+    >>> times = np.linspace(0, 5, 50)
+    >>> plot.line(times, np.exp(-times), style.DIES)
+    >>> plot.label(2, 0.3, "dies out", style.DIES)
+    >>> len(plot.marks)
+    3
+    """
 
     xlabel: str
     ylabel: str
@@ -68,127 +138,296 @@ class Plot:
     marks: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
-        axes, self._to_unit = _axes(*vars(self).values())
-        self.marks = [axes]
+        axes = _drawn_axes(
+            _Axis(self.xlabel, self.xlim, self.xscale, self.whole_x),
+            _Axis(self.ylabel, self.ylim, self.yscale, whole=False),
+        )
+        self._data_to_shares = axes.data_to_shares
+        self.marks = [axes.svg]
 
     def line(
         self,
-        x: Any,
-        y: Any,
+        x: ArrayLike,
+        y: ArrayLike,
         color: str = style.INK,
         dashed: bool = False,
         width: float = 1.8,
     ) -> None:
-        """A curve, broken wherever it leaves the axes or is not a number."""
-        points = self._points(x, y)
-        inside = self._inside(points)
-        # Keep the first point beyond an edge, so that the curve reaches that edge.
-        near = inside | np.r_[inside[1:], False] | np.r_[False, inside[:-1]]
-        kept = np.flatnonzero(near & ~np.isnan(points).any(axis=1))
-        runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
-        dash = ";stroke-dasharray:5 3" if dashed else ""
-        path = "".join(_path(points[run]) for run in runs if len(run) > 1)
-        self._add(path, f"fill:none;stroke:{color};stroke-width:{width}{dash}")
+        """Draw a curve, with a gap wherever it leaves the axes or is NaN.
 
-    def region(self, x: Any, y: Any, color: str) -> None:
-        """Tint a polygon."""
-        path = _path(self._points(x, y).clip(_LOW, _HIGH)) + "z"
-        self._add(path, f"fill:{color};fill-opacity:{style.TINT}")
+        Parameters
+        ----------
+        x, y
+            The curve's points, in order. Either may be one number, for a straight
+            line. A line that crosses the axes with no point inside them is left out.
+        color
+            The curve's colour.
+        dashed
+            True for what is unstable, or for a guide.
+        width
+            In points.
+        """
+        points = self._on_page(x, y)
+        path = "".join(_path_through(run) for run in _visible_runs(points))
+        look = f"fill:none;stroke:{color};stroke-width:{width}"
+        if dashed:
+            look += ";stroke-dasharray:5 3"
+        self._add_path(path, look, clipped=True)
+
+    def region(self, x: ArrayLike, y: ArrayLike, color: str) -> None:
+        """Tint a polygon.
+
+        Parameters
+        ----------
+        x, y
+            Its corners, in order. One beyond the axes is moved onto their edge.
+        color
+            The colour of which the polygon gets a tint.
+        """
+        corners = self._on_page(x, y).clip(_TOP_LEFT, _BOTTOM_RIGHT)
+        look = f"fill:{color};fill-opacity:{style.TINT}"
+        self._add_path(_path_through(corners) + "z", look)
+
+    def between(
+        self, x: ArrayLike, low: ArrayLike, high: ArrayLike, color: str
+    ) -> None:
+        """Tint the region between two curves.
+
+        Parameters
+        ----------
+        x
+            Places along the horizontal axis, in order.
+        low, high
+            The height of each curve at those places, or one number for a level line.
+            An infinity reaches the edge of the axes.
+        color
+            The colour of which the region gets a tint.
+        """
+        x, low, high = np.broadcast_arrays(x, low, high)
+        # Out along the lower curve, and back along the upper.
+        self.region(np.r_[x, x[::-1]], np.r_[low, high[::-1]], color)
 
     def shapes(self, rings: Sequence[Array], color: str, filled: bool = True) -> None:
-        """Polygons from their rings, outlined so that the smallest still shows."""
+        """Draw polygons on a map, outlined so that the smallest still shows.
+
+        Parameters
+        ----------
+        rings
+            Closed outlines, each with a row (x, y) for each corner and its first
+            corner repeated at the end. A ring inside another is a hole.
+        color
+            The polygons' colour.
+        filled
+            False for outlines alone.
+        """
         if not rings:
             return
-        points = self._points(*np.concatenate(rings).T).round(1)
-        steps = np.full(len(points), " ")
-        steps[np.cumsum([0, *map(len, rings[:-1])])] = "M"
-        moved = np.r_[True, np.diff(points, axis=0).any(axis=1)]
-        moved |= (steps == "M") | np.roll(steps == "M", 1)
-        pairs = zip(steps[moved].tolist(), points[moved].tolist(), strict=True)
-        look = f"fill:{color if filled else 'none'};fill-rule:evenodd;stroke:{color}"
-        self._add(
-            "".join(f"{step}{x:g} {y:g}" for step, (x, y) in pairs),
-            f"{look};stroke-width:.8;stroke-linejoin:round;stroke-linecap:round",
+        corners = self._on_page(*np.concatenate(rings).T)
+        path = _path_of_rings(corners, [len(ring) for ring in rings])
+        look = (
+            f"fill:{color if filled else 'none'};fill-rule:evenodd;stroke:{color};"
+            "stroke-width:.8;stroke-linejoin:round;stroke-linecap:round"
         )
-
-    def between(self, x: Any, low: Any, high: Any, color: str) -> None:
-        """Tint the region between two curves."""
-        x, low, high = np.broadcast_arrays(x, low, high)
-        self.region(np.r_[x, x[::-1]], np.r_[low, high[::-1]], color)
+        self._add_path(path, look, clipped=not filled)
 
     def dots(
         self,
-        x: Any,
-        y: Any,
+        x: ArrayLike,
+        y: ArrayLike,
         color: str = style.INK,
         filled: bool = True,
         size: float = 8,
     ) -> None:
-        """Markers: filled for a stable state, hollow for an unstable one."""
-        points = self._points(x, y)
-        spots = np.unique(points[self._inside(points)].round(1), axis=0)
-        path = "".join(f"M{px:g} {py:g}h0" for px, py in spots)
-        layers = [(color, size)] + ([] if filled else [(style.PAPER, size - 3)])
-        for paint, width in layers:
-            self._add(path, f"stroke:{paint};stroke-width:{width};stroke-linecap:round")
+        """Mark points: filled for a stable state, hollow for an unstable one.
+
+        Parameters
+        ----------
+        x, y
+            The coordinates of one point, or of several. Those outside the axes are
+            left out.
+        color
+            The dots' colour.
+        filled
+            False for rings.
+        size
+            The diameter, in points.
+        """
+        points = self._on_page(x, y)
+        centres = np.unique(points[_inside_axes(points)].round(_DECIMALS), axis=0)
+        # A stroke of no length with round ends is the shortest way to write a dot.
+        path = "".join(f"M{across:g} {down:g}h0" for across, down in centres)
+        self._add_path(path, _round_pen(color, size))
+        if not filled:
+            self._add_path(path, _round_pen(style.PAPER, size - _HOLE_IS_SMALLER_BY))
 
     def label(
         self, x: float, y: float, text: str, color: str = style.INK, left: bool = False
     ) -> None:
-        """Text centred on a point, or with ``left`` starting there."""
-        self._text(self._points(x, y)[0], text, color, left)
+        """Name a curve or a region where it is.
+
+        Parameters
+        ----------
+        x, y
+            The centre of the text, in the units of the axes. Text that would cross an
+            edge is moved inside.
+        text
+            The name.
+        color
+            Usually that of the thing named.
+        left
+            Whether the text starts at ``x``. It may then run past the right edge.
+        """
+        self._add_text(self._on_page(x, y)[0], text, color, left)
 
     def note(self, across: float, up: float, text: str, color: str = style.INK) -> None:
-        """Text at a fixed place, given in shares of the panel's width and height."""
-        self._text(_LOW + (_HIGH - _LOW) * [across, 1 - up], text, color, False)
+        """Put text at a fixed place, whatever the limits of the axes.
 
-    def _text(self, point: Array, text: str, color: str, left: bool) -> None:
-        # The page sets the text, so its width is a guess; it keeps it in the axes.
-        margin = np.array([0 if left else 3.1 * len(text) + 2, 7])
-        x, y = point.clip(_LOW + margin, _HIGH - margin).round()
-        look = f"fill:{color};font-size:11px" + ";text-anchor:middle" * (not left)
-        look += (
-            f";paint-order:stroke;stroke:{style.PAPER};stroke-opacity:.6;stroke-width:3"
-        )
-        place = f'x="{x:g}" y="{y + 4:g}"'
-        self.marks.append(
-            f'<text {place} style="{style.themed(look)}">{escape(text)}</text>'
-        )
+        Parameters
+        ----------
+        across, up
+            The centre of the text, from 0 at the left or the bottom to 1 at the right
+            or the top. Text that would cross an edge is moved inside.
+        text
+            The words.
+        color
+            Their colour.
+        """
+        place = _TOP_LEFT + _AXES_SIZE * [across, 1 - up]
+        self._add_text(place, text, color, left=False)
 
-    def _points(self, x: Any, y: Any) -> Array:
+    def _on_page(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The places of data points on the page, one in each row."""
         data = np.column_stack(np.broadcast_arrays(np.atleast_1d(x), y)).astype(float)
-        unit = self._to_unit.transform(data.clip(-1e150, 1e150)).clip(-20, 20)
-        unit[:, 1] = 1 - unit[:, 1]
-        return _LOW + (_HIGH - _LOW) * unit
+        shares = self._data_to_shares.transform(data.clip(-_HUGE, _HUGE))
+        shares = shares.clip(-_FARTHEST, _FARTHEST)
+        shares[:, 1] = 1 - shares[:, 1]  # The page measures downwards.
+        return _TOP_LEFT + _AXES_SIZE * shares
 
-    @staticmethod
-    def _inside(points: Array) -> Any:
-        return ((points > _LOW - 0.01) & (points < _HIGH + 0.01)).all(axis=1)
+    def _add_path(self, path: str, look: str, clipped: bool = False) -> None:
+        """Add a mark from its SVG path data and its CSS, unless it is empty."""
+        if not path:
+            return
+        clip = ' clip-path="url(#pd-inside)"' if clipped else ""
+        self.marks.append(f'<path d="{path}" style="{style.themed(look)}"{clip}/>')
 
-    def _add(self, path: str, look: str) -> None:
-        if path:
-            cut = ' clip-path="url(#pd-inside)"' if "fill:none" in look else ""
-            self.marks.append(f'<path d="{path}" style="{style.themed(look)}"{cut}/>')
-
-
-def _path(points: Array) -> str:
-    """SVG path data, less the points that the eye could not miss."""
-    line = mpl.path.Path(points)
-    line.should_simplify, line.simplify_threshold = True, 0.1
-    kept = np.asarray(line.cleaned(simplify=True).vertices)[:-1]
-    return "M" + " ".join(f"{value:g}" for value in np.round(kept, 1).ravel())
-
-
-CLIP = (
-    '<clipPath id="pd-inside"><path d="M{:g} {:g}H{:g}V{:g}H{:g}z"/></clipPath>'.format(
-        *(_LOW - 1), *(_HIGH + 1), _LOW[0] - 1
-    )
-)
+    def _add_text(self, place: Array, text: str, color: str, left: bool) -> None:
+        """Add words inside the axes, with a halo that lifts them off the curves."""
+        look = f"fill:{color};font-size:11px;"
+        half_width = 0.0
+        if not left:
+            look += "text-anchor:middle;"
+            half_width = _HALF_LETTER_WIDTH * len(text) + _TEXT_PADDING
+        look += (
+            f"paint-order:stroke;stroke:{style.PAPER};stroke-opacity:.6;stroke-width:3"
+        )
+        margin = np.array([half_width, _HALF_LINE_HEIGHT])
+        x, y = place.clip(_TOP_LEFT + margin, _BOTTOM_RIGHT - margin).round()
+        self.marks.append(
+            f'<text x="{x:g}" y="{y + _CENTRE_TO_BASELINE:g}" '
+            f'style="{style.themed(look)}">{escape(text)}</text>'
+        )
 
 
 @dataclass(frozen=True)
 class View:
-    """What an explorer shows for one set of parameters."""
+    """What an explorer shows for one set of parameters.
+
+    Parameters
+    ----------
+    plots
+        The panels, from left to right. Give the same number for all parameters, or
+        none where there is nothing to draw.
+    verdict
+        A sentence of plain text above them, which says what happens.
+    """
 
     plots: list[Plot]
     verdict: str
+
+
+class _Axis(NamedTuple):
+    """All that decides how one axis is drawn."""
+
+    label: str
+    limits: Limits
+    scale: str
+    whole: bool
+
+
+class _DrawnAxes(NamedTuple):
+    """Empty axes, and the map from data to shares of their width and height."""
+
+    svg: str
+    data_to_shares: Transform
+
+
+@lru_cache(maxsize=512)
+def _drawn_axes(x: _Axis, y: _Axis) -> _DrawnAxes:
+    """Have matplotlib draw a pair of axes, with their ticks and labels."""
+    ax = style.panel(x.label, y.label, HEIGHT, xscale=x.scale, yscale=y.scale)
+    ax.set(xlim=x.limits, ylim=y.limits)
+    ax.set_position((_AXES_LEFT, _AXES_BOTTOM, _AXES_WIDTH, _AXES_HEIGHT))
+    ax.minorticks_off()
+    for axis, wanted in ((ax.xaxis, x), (ax.yaxis, y)):
+        axis.label.set_parse_math(False)  # A reader's own name may hold a $.
+        axis.set_major_formatter(_tick_label)
+        if wanted.scale == "linear":
+            axis.set_major_locator(
+                MaxNLocator(6, steps=[1, 2, 5, 10], integer=wanted.whole, min_n_ticks=1)
+            )
+    # Text left as text is much shorter than the outlines of its letters.
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        return _DrawnAxes(style.to_svg(ax), ax.transScale + ax.transLimits)
+
+
+def _tick_label(value: float, position: float) -> str:
+    """A tick's number, with a true minus sign. Adding 0 turns −0 into 0."""
+    return f"{value + 0:.4g}".replace("-", "−")
+
+
+def _inside_axes(points: Array) -> Mask:
+    """Which places on the page lie within the axes."""
+    past_start = points > _TOP_LEFT - _EDGE_ALLOWANCE
+    before_end = points < _BOTTOM_RIGHT + _EDGE_ALLOWANCE
+    return np.all(past_start & before_end, axis=1)
+
+
+def _visible_runs(points: Array) -> list[Array]:
+    """The unbroken stretches of a curve that show within the axes."""
+    inside = _inside_axes(points)
+    # Keep the first point beyond an edge, so that the curve reaches that edge.
+    before_inside = np.r_[inside[1:], False]
+    after_inside = np.r_[False, inside[:-1]]
+    known = ~np.isnan(points).any(axis=1)
+    kept = np.flatnonzero((inside | before_inside | after_inside) & known)
+    gaps = np.flatnonzero(np.diff(kept) > 1) + 1
+    return [points[run] for run in np.split(kept, gaps) if len(run) > 1]
+
+
+def _path_through(points: Array) -> str:
+    """SVG path data for a line through the points, less those that add nothing."""
+    line = Path(points)
+    line.should_simplify = True
+    line.simplify_threshold = _UNSEEN
+    # The last vertex is matplotlib's sign for the end of a path.
+    kept = np.asarray(line.cleaned(simplify=True).vertices)[:-1]
+    return "M" + " ".join(f"{value:g}" for value in kept.round(_DECIMALS).ravel())
+
+
+def _path_of_rings(corners: Array, lengths: Sequence[int]) -> str:
+    """SVG path data for rings whose corners follow one another in one array."""
+    corners = corners.round(_DECIMALS)
+    first = np.zeros(len(corners), bool)
+    first[np.cumsum([0, *lengths[:-1]])] = True
+    # A ring keeps two corners even if it rounds to one point, and so shows as a dot.
+    second = np.roll(first, 1)
+    moved = np.r_[True, np.diff(corners, axis=0).any(axis=1)]
+    kept = first | second | moved
+    commands = np.where(first[kept], "M", " ").tolist()
+    steps = zip(commands, corners[kept].tolist(), strict=True)
+    return "".join(f"{command}{x:g} {y:g}" for command, (x, y) in steps)
+
+
+def _round_pen(color: str, width: float) -> str:
+    """The CSS of a stroke with round ends."""
+    return f"stroke:{color};stroke-width:{width};stroke-linecap:round"
