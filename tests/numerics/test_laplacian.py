@@ -20,7 +20,9 @@ def test_a_complete_network_has_one_rate_for_every_pattern():
 
 
 def test_links_may_be_true_or_false():
-    assert modes(np.array([[0, 0.5], [0.5, 0]]) < 1).tolist() == [0, 2]
+    near = np.array([[0, 0.5], [0.5, 0]]) < 1
+    assert modes(near).tolist() == [0, 2]
+    assert modes(sparse.csr_array(near)).tolist() == [0, 2]
 
 
 def test_each_piece_has_an_exact_zero_and_the_diagonal_is_ignored():

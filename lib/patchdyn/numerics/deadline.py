@@ -1,38 +1,48 @@
-"""Stop a computation that would not end."""
+"""Stop a computation that would not end.
+
+A timer runs in a second thread. When time is up, it has the interpreter raise an
+exception in the working thread, much as Ctrl-C does. An alarm signal would be simpler,
+but serves only the main thread, and not on Windows. Like Ctrl-C, this takes effect
+between two Python instructions, and so waits for a long call into compiled code.
+"""
 
 import ctypes
 import threading
 from collections.abc import Callable
 from typing import TypeVar
 
-T = TypeVar("T")
+Result = TypeVar("Result")
 
 
-class _Late(BaseException):
+class _TimeIsUp(BaseException):
     """Not an ``Exception``, so that the interrupted code cannot swallow it."""
 
 
-def within(seconds: float, work: Callable[[], T]) -> T:
-    """The value of ``work``, or a ``TimeoutError``. It interrupts as Ctrl-C would.
+def within(seconds: float, work: Callable[[], Result]) -> Result:
+    """The value of ``work()``, or a TimeoutError if it takes longer than ``seconds``.
 
-    A signal would serve only the main thread, and not on Windows.
+    >>> within(60, lambda: sum(range(10)))
+    45
     """
-    thread, turn = ctypes.c_ulong(threading.get_ident()), threading.Lock()
-    interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
+    working_thread = ctypes.c_ulong(threading.get_ident())
+    raise_in_thread = ctypes.pythonapi.PyThreadState_SetAsyncExc
+    # The work and the timer race for this lock, and neither gives it back. So the timer
+    # cannot interrupt once the work has ended.
+    finish_line = threading.Lock()
 
-    def ring() -> None:
-        if turn.acquire(blocking=False):
-            interrupt(thread, ctypes.py_object(_Late))
+    def interrupt() -> None:
+        if finish_line.acquire(blocking=False):
+            raise_in_thread(working_thread, ctypes.py_object(_TimeIsUp))
 
-    timer = threading.Timer(seconds, ring)
+    timer = threading.Timer(seconds, interrupt)
     try:
         try:
             timer.start()
             return work()
         finally:
             timer.cancel()
-            if not turn.acquire(blocking=False):
+            if not finish_line.acquire(blocking=False):
                 # The timer won, so its exception must land here and not in the caller.
                 timer.join()
-    except _Late:
+    except _TimeIsUp:
         raise TimeoutError(f"it took over {seconds:g} seconds") from None
