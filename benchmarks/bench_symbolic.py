@@ -9,7 +9,7 @@ from scipy import sparse
 from sympy.core.cache import clear_cache
 
 from patchdyn.numerics.laplacian import laplacian
-from patchdyn.symbolic import PatchModel, Threshold, linked, model, system
+from patchdyn.symbolic import PatchModel, Threshold, evaluation, linked, solvers
 from timing import Timed, ratio, timed
 
 RING = linked("ring", 2000)
@@ -28,12 +28,10 @@ CASES = {
 
 
 def afresh(growth: dict, migration: dict, between: tuple) -> list[Threshold]:
-    for clear in (
-        clear_cache,
-        model._algebra.cache_clear,
-        system._compiled.cache_clear,
-    ):
-        clear()
+    """The thresholds in p, with nothing remembered from an earlier call."""
+    clear_cache()
+    solvers.exact_solver.cache_clear()
+    evaluation._compiled.cache_clear()
     return PatchModel(growth, migration).thresholds({}, RING, "p", between)
 
 
@@ -41,8 +39,8 @@ def dense_solve(growth: dict, migration: dict, turn: Threshold) -> Timed[float]:
     """The leading real part of all 4,000 equations, which is 0 at a threshold."""
     at = {"p": turn.value, **dict(zip(growth, turn.state, strict=True))}
     local = np.array(PatchModel(growth, migration).jacobian().subs(at), float)
-    drain = sparse.kron(laplacian(RING), np.diag(list(migration.values())))
-    full = (sparse.kron(sparse.eye_array(2000), local) - drain).toarray()
+    migrants = sparse.kron(laplacian(RING), np.diag(list(migration.values())))
+    full = (sparse.kron(sparse.eye_array(2000), local) - migrants).toarray()
     return timed(lambda: np.linalg.eigvals(full).real.max())
 
 
@@ -50,8 +48,9 @@ def report(options: Namespace) -> Iterator[str]:
     for name, case in CASES.items():
         growth, migration, (low, high) = case
         ours = timed(lambda case=case: afresh(*case))
-        one = dense_solve(growth, migration, ours.value[-1])
-        assert abs(one.value) < 1e-8
-        steps = len(ours.value) * ceil(log2((high - low) / 1e-7))
+        one_step = dense_solve(growth, migration, ours.value[-1])
+        assert abs(one_step.value) < 1e-8
+        halvings = ceil(log2((high - low) / 1e-7))
+        steps = len(ours.value) * halvings
         baseline = f"bisection to 1e-7, as one dense solve timed × {steps} steps"
-        yield ratio(name, ours, baseline, Timed(None, steps * one.seconds))
+        yield ratio(name, ours, baseline, Timed(None, steps * one_step.seconds))

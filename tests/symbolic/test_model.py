@@ -177,3 +177,9 @@ def test_a_bad_argument_is_named(change, words):
 def test_a_bad_model_is_named(growth, migration, words):
     with pytest.raises(ValueError, match=re.escape(words)):
         PatchModel(growth, migration)
+
+
+def test_a_migration_rate_with_no_value_is_blamed_on_its_own_species():
+    model = PatchModel({"x": "1 - x", "y": "1 - y"}, {"x": 1, "y": "sqrt(D)"})
+    with pytest.raises(ValueError, match=r"migration\['y'\].*no value at D = -1"):
+        model.thresholds({}, [[0]], "D", (-1, 1))

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from patchdyn.levin1974 import Community, Predation
-from patchdyn.symbolic import PatchModel, algebra, linked, model, modes
+from patchdyn.symbolic import PatchModel, algebra, limits, linked, modes, solvers
 from symbolic.test_model import lotka_volterra, random_links
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -248,11 +248,11 @@ def test_slow_algebra_gives_way_to_the_search_with_a_warning(monkeypatch):
         while True:
             sum(range(100))
 
-    monkeypatch.setattr(model, "ALGEBRA_SECONDS", 0.05)
-    monkeypatch.setattr(model, "_algebra", endless)
+    monkeypatch.setattr(limits, "ALGEBRA_SECONDS", 0.05)
+    monkeypatch.setattr(solvers, "exact_solver", endless)
     with pytest.warns(UserWarning, match="numerical search"):
         assert_are(turns(BUDWORM, (0.1, 1), K=10), *budworm_folds(10))
-    monkeypatch.setattr(model, "MOST_SECONDS", 0.05)
-    monkeypatch.setattr(model, "Search", endless)
+    monkeypatch.setattr(limits, "NUMERICAL_SECONDS", 0.05)
+    monkeypatch.setattr(solvers, "Search", endless)
     with pytest.raises(ValueError, match="must take under"):
         turns({"n": "exp(-n) - p"}, (0, 1))

@@ -1,4 +1,35 @@
-"""A reader's own equations, on identical patches with symmetric links."""
+"""A reader's own equations, on identical patches with symmetric links.
+
+Start with `model`, whose `PatchModel` is what a reader calls. A question about states
+or thresholds then passes through the groups of files below, in order.
+
+Reading and running a model. Nothing here is particular to `PatchModel`.
+
+- `formulas` turns one formula's text into a sympy expression, and never runs it.
+- `inputs` checks and reads a formula for each species, and the parameters' values.
+- `evaluation` computes expressions in floats, or with many digits.
+- `simulation` integrates densities through time.
+- `limits` says how long each kind of work may take.
+
+One patch, and one state.
+
+- `characteristic` gives the characteristic polynomial, and the tests of Routh and
+  Hurwitz for its roots.
+- `system` holds the equations once all parameters, or all but one, have numbers.
+- `stability` decides whether a uniform state is stable on the network.
+
+Finding the states, and the values of a parameter at which they may change. `solvers`
+chooses one of two routes.
+
+- Exact, for ratios of polynomials in up to three species. `branches` solves for the
+  states by Gröbner bases, and `algebra` finds the values by resultants. They rest on
+  `polynomials` for arithmetic, and on `roots` for real roots.
+- Numerical, for the rest. `newton` finds states from many starts, and `search` follows
+  them along a grid of values.
+
+Naming the change. `thresholds` compares the states on the two sides of each such
+value, and calls it an invasion, a fold, an oscillation, a pattern or a wave.
+"""
 
 from patchdyn.numerics.laplacian import linked, modes
 from patchdyn.symbolic.model import PatchModel

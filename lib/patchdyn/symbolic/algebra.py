@@ -1,245 +1,225 @@
-"""Every state of a rational model, and every value at which one can change.
+"""The exact route: every value of the parameter p at which a rational model can change.
 
-Gröbner bases split the states into branches. On a branch one unknown u obeys an
-irreducible polynomial, and each density is a polynomial in u. Stability can change
-only where a real root or a complex pair crosses, so a resultant that eliminates u
-from those two conditions leaves polynomials in the parameter and κ alone.
+On a branch of states (see `branches`), an unknown u obeys a polynomial m(u, p) = 0.
+Whatever can happen to a state is a second polynomial equation, c(u, p) = 0: a density
+reaches zero, two states meet, or an eigenvalue crosses the imaginary axis. The
+resultant of m and c is a polynomial without u, which is zero whenever they share a
+root u. So its real roots include every value of p at which that thing happens. This is
+elimination by resultants.
+
+Take a harvested population, with growth n(1 − n) − p. Here u is n, and m = u² − u + p.
+The one eigenvalue is c = 1 − 2u. It is zero at u = 1/2, where m = p − 1/4, and the
+resultant is a multiple of just that: 4p − 1. So the only candidate is p = 1/4.
+
+A candidate may be a false alarm, as when the shared root is complex or the state was
+unstable already. `thresholds` decides, from the states on its two sides.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import count, product
-from math import prod
-from typing import Any
+from dataclasses import replace
+from itertools import product
 
-import mpmath
-import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from patchdyn.symbolic.roots import real_roots, scaled
-from patchdyn.symbolic.system import DIGITS, Rest, System
+from patchdyn.symbolic import polynomials
+from patchdyn.symbolic.branches import Branch, find_branches
+from patchdyn.symbolic.polynomials import KAPPA, RING, P, Polynomial, U
+from patchdyn.symbolic.roots import real_roots
+from patchdyn.symbolic.stability import UniformState
+from patchdyn.symbolic.system import System
 from patchdyn.symbolic.thresholds import Bracket
 
+# The polynomials grow too fast beyond this, and `_boundary_of_stability` stops here.
 MOST_SPECIES = 3
-# The unknown, the parameter, κ, and a marker that keeps a list in one polynomial.
-RING, U, P, KAPPA, MARK = sp.ring(sp.symbols("u p k z", cls=sp.Dummy), sp.ZZ)
+# A candidate is found to a few more bits than a float's 53.
+CANDIDATE_BITS = 56
+# The states are compared at this relative distance on each side of a candidate. That is
+# thousands of times the candidate's own error. Candidates that are closer count as one.
+HALF_WIDTH = 1e-12
+# The relative error allowed for a density. u has 70 digits, of which some can cancel.
+DENSITY_ERROR = 1e-45
+# A sample of one mode in this many is enough to rule out most false alarms.
+MODE_STRIDE = 32
 
 
 def suits(system: System) -> bool:
-    names = *system.species, system.parameter
-    return len(system.species) <= MOST_SPECIES and all(
-        each.is_rational_function(*names) and not each.has(sp.Float)
-        for each in (*system.growth, *system.migration)
+    """Whether the system is ratios of polynomials, in few enough species."""
+    if len(system.species) > MOST_SPECIES:
+        return False
+    return all(
+        formula.is_rational_function(*system.symbols) and not formula.has(sp.Float)
+        for formula in (*system.growth, *system.migration)
     )
 
 
-@dataclass(frozen=True)
-class Branch:
-    """The states ``tops`` / ``bottom`` at the roots u of ``minimal``."""
-
-    minimal: Any
-    tops: tuple[Any, ...]
-    bottom: Any
-
-    def on(self, polynomials: Sequence[Any]) -> Any:
-        """Σ polynomialᵢ × MARKⁱ on this branch, but for a factor in the parameter."""
-        degree = max(sum(x[:-1]) for each in polynomials for x in [*each, (0, 0)])
-        bases, total = (*self.tops, P, self.bottom), RING.zero
-        for i, each in enumerate(polynomials):
-            for powers, factor in each.items():
-                pairs = zip(bases, (*powers, degree - sum(powers[:-1])), strict=True)
-                total += prod((x**k for x, k in pairs if k), start=factor * MARK**i)
-        return total.prem(self.minimal)
-
-    def eliminate(self, polynomial: Any) -> Any:
-        """What vanishes where ``polynomial`` does on this branch, with no u left."""
-        if polynomial.degree(U) < 1:
-            return polynomial
-        return self.minimal.resultant(polynomial).set_ring(RING)
-
-    def densities(self, value: float) -> Iterator[list[Any]]:
-        polynomials = self.minimal, self.bottom, *self.tops
-        minimal, bottom, *tops = _at(polynomials, 1, value, 0)
-        for u in real_roots(minimal, 230) if bottom[-1] else []:
-            below, *above = (scaled(x, *u.as_integer_ratio()) for x in (bottom, *tops))
-            if all(x * below >= 0 for x in above):
-                with mpmath.workdps(DIGITS):
-                    found = [mpmath.mpf(x) / below for x in above]
-                yield found
-
-
-def _at(polynomials: Sequence[Any], fixed: int, value: float, free: int) -> list[Any]:
-    """Their coefficients in variable ``free`` with ``fixed`` at ``value``, all scaled
-    alike to whole numbers."""
-    top, bottom = float(value).as_integer_ratio()
-    most, size = (max(x.degree(i) for x in polynomials) for i in (fixed, free))
-    found = [[0] * (size + 1) for _ in polynomials]
-    for terms, each in zip(found, polynomials, strict=True):
-        for powers, factor in each.items():
-            k = powers[fixed]
-            terms[size - powers[free]] += int(factor) * top**k * bottom ** (most - k)
-    return found
-
-
-def _split(polynomial: Any) -> tuple[Any, Any]:
-    """Its factor in the parameter alone, and the rest."""
-    parts: dict[Any, Any] = {}
-    for (u, p, *others), factor in polynomial.items():
-        parts.setdefault((u, *others), {})[0, p, 0, 0] = factor
-    content = reduce(lambda a, b: a.gcd(b), map(RING, parts.values()), RING.zero)
-    return content, polynomial.exquo(content) if content else polynomial
-
-
 class Algebra:
-    """``continuum`` says whether some states are not isolated, and so left out."""
+    """The `Solver` for a system that `suits` it. It solves once, for all values."""
 
     def __init__(self, system: System) -> None:
-        self._field = sp.field([*system.species, system.parameter], sp.ZZ)[0]
-        self._growth, self._moving = (
-            [self._field.from_expr(x) for x in each]
-            for each in (system.growth, system.migration)
+        field, *densities, _parameter = sp.field(system.symbols, sp.ZZ)
+        growth = [field.from_expr(rate) for rate in system.growth]
+        self._migration = [field.from_expr(rate) for rate in system.migration]
+        self._slopes = [rate.diff(x) for rate in growth for x in densities]
+        # The field keeps fractions in lowest terms, where x(1 − y/x) has a value at 0.
+        self._system = replace(
+            system,
+            growth=tuple(rate.as_expr() for rate in growth),
+            simplified_slopes=tuple(slope.as_expr() for slope in self._slopes),
         )
-        gens = self._field.gens[:-1]
-        self._slopes = [f.diff(x) for f in self._growth for x in gens]
-        # In lowest terms, x (1 − y/x) has a value at x = 0.
-        growth, slopes = (
-            tuple(x.as_expr() for x in each) for each in (self._growth, self._slopes)
-        )
-        self.system = replace(system, growth=growth, known_slopes=slopes)
-        self._poles = {
-            factor
-            for each in (*self._growth, *self._moving)
-            for factor, _ in each.denom.factor_list()[1]
-        }
-        varied = any(x.has(system.parameter) for x in system.growth)
-        self._domain = sp.ZZ.frac_field(system.parameter) if varied else sp.QQ
-        self._spreads: list[list[Any]] = []
-        choices = [
-            [x for x, _ in each.numer.factor_list()[1]] if each else [each.numer]
-            for each in self._growth
-        ]
-        found = [x for choice in product(*choices) for x in self._solve(choice)]
-        self.continuum = bool(self._spreads)
-        self.branches = [
-            branch
-            for branch in dict.fromkeys(found)
-            if all(branch.on([x]) for x in self._poles)
-            and all(branch.on(spread) for spread in self._spreads)
-        ]
+        # A formula has no value where one of these is zero.
+        poles = []
+        for rate in (*growth, *self._migration):
+            poles += polynomials.irreducible_factors(rate.denom)
+        self._poles = list(dict.fromkeys(poles))
+        self._branches, self.has_continuum = find_branches(growth, self._poles)
 
-    def _basis(self, equations: Sequence[Any], names: Sequence[Any]) -> Any:
-        return sp.groebner(equations, *names, order="grevlex", domain=self._domain)
-
-    def _solve(self, choice: Sequence[Any]) -> Iterator[Branch]:
-        """The isolated states at which one factor of each species' growth is zero."""
-        names, equations = [*self.system.species], [x.as_expr() for x in choice]
-        basis = self._basis(equations, names)
-        if _endless(basis):
-            # An equation t × q = 1 rules out the states at which q is zero.
-            t, poles = sp.Dummy(), prod(x.as_expr() for x in self._poles)
-            basis = self._basis([*equations, t * poles - 1], [t, *names])
-            if _endless(basis):
-                singular = sp.Matrix(equations).jacobian(names).det("berkowitz")
-                self._spreads.append([*choice, self._field.ring(singular)])
-                basis = self._basis([*equations, t * poles * singular - 1], [t, *names])
-        return self._separate(basis.exprs, basis.gens, 0)
-
-    def _separate(self, equations: Any, names: Any, attempt: int) -> Iterator[Branch]:
-        """Try each density as u, and then mixtures, until u tells the states apart."""
-        if equations == [1]:
-            return
-        species, u = self.system.species, RING.symbols[0]
-        mixture = sum(attempt**i * x for i, x in enumerate(species))
-        form = species[attempt] if attempt < len(species) else mixture
-        basis = self._basis([*equations, u - form], [*names, u])
-        *others, last = basis.fglm("lex").exprs
-        solved = [x - each for x, each in zip(names, others, strict=False)]
-        for factor, _ in self._lifted([last])[0].factor_list()[1]:
-            if factor.degree(U) < 1:
-                continue
-            minimal = factor.as_expr().subs(RING.symbols[1], self.system.parameter)
-            if len(others) > len(names) or any(x.has(*names) for x in solved):
-                more = [*equations, minimal.subs(u, form)]
-                yield from self._separate(more, names, attempt + 1)
-                continue
-            tops = [sp.rem(x, minimal, u, domain=self._domain) for x in solved]
-            bottom, *tops = self._lifted([sp.S.One, *tops[-len(species) :]])
-            yield Branch(factor, tuple(tops), bottom)
-
-    def _lifted(self, formulas: Sequence[Any]) -> list[Any]:
-        """As polynomials in u and the parameter, over a common denominator."""
-        swap = {self.system.parameter: RING.symbols[1]}
-        return _cleared([RING.to_field().from_expr(x.xreplace(swap)) for x in formulas])
-
-    def rests(self, value: float, among: Sequence[Branch] = ()) -> list[Rest]:
-        found = {
-            tuple(map(float, densities)): densities
-            for branch in among or self.branches
-            for densities in branch.densities(value)
-        }
-        return [
-            Rest(self.system, found[x], value, 1e-45)
-            for x in sorted(found)
-            if self.system.precisely(self.system.growth, found[x], value)
-        ]
+    def states(self, value: float) -> list[UniformState]:
+        """The states at one value of the parameter, in rising order."""
+        return self._states_on(self._branches, value)
 
     def brackets(self, low: float, high: float) -> Iterator[Bracket]:
-        """The states on both sides of each value at which anything can happen."""
-        values = sorted(x for b in self.branches for x in self._suspects(b, low, high))
-        spans: list[list[float]] = []
-        for value in values:
-            step = 1e-12 * (abs(value) or 1e-12 * (high - low))
-            if spans and value - step <= spans[-1][2]:
-                spans[-1][2] = value + step
-            elif low < value - step and value + step < high:
-                spans.append([value - step, value, value + step])
-        for before, value, after in spans:
-            yield Bracket(before, value, after, self.rests(before), self.rests(after))
+        """The states on both sides of each candidate between ``low`` and ``high``."""
+        candidates: list[float] = []
+        for branch in self._branches:
+            candidates += self._candidates(branch, (low, high))
+        for below, value, above in _narrow_intervals(sorted(candidates), low, high):
+            yield Bracket(below, value, above, self.states(below), self.states(above))
 
-    def _suspects(self, branch: Branch, low: float, high: float) -> Iterator[float]:
-        def zeros(polynomial: Any, kappa: float = 0) -> Iterator[float]:
-            for terms in _at([polynomial], 2, kappa, 1) if polynomial else []:
-                yield from map(float, real_roots(terms, 56, (low, high)))
+    def _states_on(
+        self, branches: Sequence[Branch], value: float
+    ) -> list[UniformState]:
+        """The states on some of the branches, each once and in rising order."""
+        system = self._system
+        # Where branches cross, both give the state. Its floats serve as its name.
+        distinct = {}
+        for branch in branches:
+            for densities in branch.states_at(value):
+                distinct[tuple(map(float, densities))] = densities
+        return [
+            UniformState(system, value, densities, DENSITY_ERROR)
+            for _, densities in sorted(distinct.items())
+            if system.in_many_digits(system.growth, densities, value) is not None
+        ]
 
-        if not all(crossings := self._crossings(branch)):
-            return  # It is neutral throughout, and so never stable.
-        minimal = branch.minimal
-        edges = [minimal.coeff_wrt(U, minimal.degree(U)), minimal.diff(U)]
-        edges += [branch.bottom, *branch.tops, *(branch.on([x]) for x in self._poles)]
-        for each in {*crossings, *map(branch.eliminate, edges)}:
-            yield from zeros(each)
-        for kappa, each in product(self.system.distinct[1:], crossings):
-            for value in zeros(each, kappa) if each.degree(KAPPA) > 0 else []:
-                if any(map(self._is_marginal, self.rests(value, [branch]))):
+    def _candidates(
+        self, branch: Branch, between: tuple[float, float]
+    ) -> Iterator[float]:
+        """The values of p at which a state on the branch may change."""
+        crossings = self._stability_conditions(branch)
+        if not all(crossings):
+            return  # One holds at every p, so these states are never stable.
+
+        for condition in {*crossings, *self._existence_conditions(branch)}:
+            yield from _roots_in_p(condition, 0.0, between)
+
+        # Each further mode has its own candidates, and a network can have thousands.
+        by_mode = [condition for condition in crossings if condition.degree(KAPPA) > 0]
+        for kappa, condition in product(self._system.distinct_kappas[1:], by_mode):
+            for value in _roots_in_p(condition, kappa, between):
+                if any(map(self._may_be_stable, self._states_on([branch], value))):
                     yield value
 
-    def _is_marginal(self, rest: Rest) -> bool:
-        """A mode's crossing matters only if no other mode is growing already."""
-        modes = self.system.distinct
-        return all(np.less_equal(*rest.margins(x)).all() for x in (modes[::32], modes))
+    def _existence_conditions(self, branch: Branch) -> list[Polynomial]:
+        """Polynomials in p, of which one is zero where a state appears or vanishes."""
+        conditions = [
+            polynomials.leading_coefficient(branch.minimal),  # u runs off to infinity
+            branch.minimal.diff(U),  # two roots u meet
+            branch.denominator,  # a density runs off to infinity
+            *branch.numerators,  # a density passes through zero
+        ]
+        for pole in self._poles:  # a formula has no value
+            conditions += branch.substitute([pole])
+        return [_eliminate_u(branch, condition) for condition in conditions]
 
-    def _crossings(self, branch: Branch) -> list[Any]:
-        """Polynomials in the parameter and κ that vanish where a root crosses."""
-        size = len(self._growth)
-        content, marked = _split(branch.on(_cleared([*self._slopes, *self._moving])))
-        parts = (marked.coeff_wrt(MARK, i) for i in count())
-        rows = [[next(parts) for _ in range(size)] for _ in range(size)]
-        for i, row in enumerate(rows):
-            row[i] -= KAPPA * next(parts)
-        _, *a = DomainMatrix(rows, (size, size), RING.to_domain()).charpoly()
-        found = [content]
-        for each in [a[-1], a[0] * a[1] - a[2]] if size == 3 else a:
-            factor, rest = _split(each.prem(branch.minimal))
-            found += [factor, *_split(branch.eliminate(rest))]
-        return found
+    def _stability_conditions(self, branch: Branch) -> list[Polynomial]:
+        """Polynomials in p and κ, of which one is zero where a mode's growth is."""
+        # A factor in p alone is taken out at each step, and listed as a condition of
+        # its own. Left in, it would be raised to a power, and slow all that follows.
+        common_factor, matrix = self._mode_matrix(branch)
+        conditions = [common_factor]
+        for boundary in _boundary_of_stability(matrix):
+            reduced = boundary.prem(branch.minimal)
+            first_factor, (with_u,) = polynomials.split_content([reduced])
+            resultant = _eliminate_u(branch, with_u)
+            second_factor, (without_u,) = polynomials.split_content([resultant])
+            conditions += [first_factor, second_factor, without_u]
+        return conditions
+
+    def _mode_matrix(self, branch: Branch) -> tuple[Polynomial, DomainMatrix]:
+        """A multiple of J − κD on the branch, as a factor in p and what remains.
+
+        Multiplying a matrix by a number other than zero moves no eigenvalue onto the
+        imaginary axis or off it. So its fractions can be cleared.
+        """
+        size = len(self._migration)
+        entries = polynomials.clear_denominators([*self._slopes, *self._migration])
+        common_factor, entries = polynomials.split_content(branch.substitute(entries))
+        rows = [entries[row * size : (row + 1) * size] for row in range(size)]
+        for i, migration in enumerate(entries[size * size :]):
+            rows[i][i] -= KAPPA * migration
+        return common_factor, DomainMatrix(rows, (size, size), RING.to_domain())
+
+    def _may_be_stable(self, state: UniformState) -> bool:
+        """Whether no mode clearly grows. If one does, no other's crossing matters."""
+        kappas = self._system.distinct_kappas
+        return all(
+            (state.mode_growth(sample) <= state.mode_growth_error(sample)).all()
+            for sample in (kappas[::MODE_STRIDE], kappas)
+        )
 
 
-def _endless(basis: Any) -> bool:
-    return basis.exprs != [1] and not basis.is_zero_dimensional
+def _boundary_of_stability(matrix: DomainMatrix) -> list[Polynomial]:
+    """Polynomials of which one is zero if an eigenvalue has a real part of zero.
+
+    They come from the conditions of Routh and Hurwitz: see `characteristic`. The last
+    coefficient is zero if an eigenvalue is 0, and the other polynomial if two are ±iω.
+    """
+    match matrix.charpoly():
+        case [_, a1]:
+            return [a1]
+        case [_, a1, a2]:
+            return [a2, a1]
+        case [_, a1, a2, a3]:
+            return [a3, a1 * a2 - a3]
+    raise ValueError(f"the algebra takes at most {MOST_SPECIES} species")
 
 
-def _cleared(fractions: Sequence[Any]) -> list[Any]:
-    common = reduce(lambda a, b: a.lcm(b), (x.denom for x in fractions))
-    return [x.numer * common.exquo(x.denom) for x in fractions]
+def _eliminate_u(branch: Branch, condition: Polynomial) -> Polynomial:
+    """A polynomial without u that is zero wherever the condition is, on the branch."""
+    if condition.degree(U) < 1:
+        return condition
+    return branch.minimal.resultant(condition).set_ring(RING)
+
+
+def _roots_in_p(
+    condition: Polynomial, kappa: float, between: tuple[float, float]
+) -> list[float]:
+    """The real roots p of a polynomial in p and κ, for one κ; none if it is zero."""
+    if not condition:
+        return []
+    (coefficients,) = polynomials.coefficients_at([condition], KAPPA, kappa, free=P)
+    return [float(root) for root in real_roots(coefficients, CANDIDATE_BITS, between)]
+
+
+def _narrow_intervals(
+    candidates: Sequence[float], low: float, high: float
+) -> list[tuple[float, float, float]]:
+    """Each rising candidate, between a value just below it and one just above.
+
+    Intervals that overlap are merged, and one that reaches low or high is left out.
+    """
+    intervals: list[tuple[float, float, float]] = []
+    for value in candidates:
+        # Zero has no size of its own, and takes a tiny share of the range's.
+        size = abs(value) if value != 0 else HALF_WIDTH * (high - low)
+        below = value - HALF_WIDTH * size
+        above = value + HALF_WIDTH * size
+        if intervals:
+            last_below, last_value, last_above = intervals[-1]
+            if below <= last_above:
+                intervals[-1] = (last_below, last_value, above)
+                continue
+        if low < below and above < high:
+            intervals.append((below, value, above))
+    return intervals

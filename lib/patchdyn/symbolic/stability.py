@@ -1,0 +1,196 @@
+"""Whether a uniform state is stable on the network.
+
+A small disturbance of a uniform state is a sum of modes, one for each eigenvalue κ of
+the links' Laplacian. A mode obeys the small matrix J − κD, where J is the Jacobian of
+one patch and the diagonal D holds the migration rates. The state is stable if every
+mode decays: if all the eigenvalues of all those matrices have negative real parts.
+
+Floats settle nearly every case. But a threshold is judged from states right beside it,
+where an eigenvalue is tiny. There the sign is decided in exact fractions.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeAlias
+
+import mpmath
+import numpy as np
+from mpmath import mpf
+from numpy.typing import ArrayLike, NDArray
+
+from patchdyn.checks import Array, Mask
+from patchdyn.numerics.equilibrium import Equilibrium
+from patchdyn.symbolic import characteristic
+from patchdyn.symbolic.evaluation import DIGITS
+from patchdyn.symbolic.system import System
+
+# Real numbers, or complex ones if any is complex.
+Eigenvalues: TypeAlias = NDArray[np.inexact]
+
+# Floats can miss an eigenvalue by this share of the matrix's largest entry. A repeated
+# eigenvalue moves by the square root of round-off, about 1e-8.
+EIGENVALUE_ERROR = 1e-7
+# A slope with no value at a density of 0, like that of √x, is followed towards 0 along
+# these densities. They fall by equal factors, as Aitken's rule needs.
+TRACE_DENSITIES = (1e-40, 1e-80, 1e-120)
+# Such a slope has reached its limit if the last step moves it by less than this share.
+SETTLED_SLOPE = 1e-30
+# This stands for an infinite slope. It outweighs any other, and floats can multiply it.
+INFINITE_SLOPE = 1e50
+
+
+@dataclass(frozen=True, eq=False)
+class UniformState:
+    """A state with the same densities in every patch.
+
+    Attributes
+    ----------
+    system
+        The equations.
+    value
+        The value of the system's parameter.
+    precise_densities
+        One for each species, with all the digits that are known.
+    relative_error
+        How far those may be from the true densities.
+    """
+
+    system: System
+    value: float
+    precise_densities: Sequence[float | mpf]
+    relative_error: float
+
+    @cached_property
+    def densities(self) -> Array:
+        """The densities as floats."""
+        return np.array(self.precise_densities, float)
+
+    @cached_property
+    def present(self) -> Mask:
+        """Which species have a density above zero."""
+        return self.densities > 0
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """J, the Jacobian of one patch at this state."""
+        slopes = np.array(self._slopes, float)
+        if not (np.isfinite(slopes).all() and np.isfinite(self.densities).all()):
+            raise ValueError(
+                f"growth must have states and slopes below 1e308, got {self.densities} "
+                f"with the slopes {slopes}: choose larger units"
+            )
+        return slopes.reshape(len(self.densities), -1)
+
+    def eigenvalues(self, kappas: ArrayLike) -> Eigenvalues:
+        """The eigenvalues of J − κD, with a row for each of ``kappas``."""
+        losses = np.multiply.outer(kappas, np.diag(self._migration_rates))
+        return np.linalg.eigvals(self.jacobian - losses)
+
+    def mode_growth(self, kappas: Array) -> Array:
+        """The growth rate of each mode: the largest real part of its eigenvalues."""
+        return self.eigenvalues(kappas).real.max(axis=1)
+
+    def mode_growth_error(self, kappas: Array) -> Array:
+        """How far each rate from `mode_growth` may be from the truth."""
+        largest = np.abs(self.jacobian).max() + kappas * self._migration_rates.max()
+        return EIGENVALUE_ERROR * largest + self._slope_error
+
+    @cached_property
+    def fastest_growth(self) -> float:
+        """The growth rate of the network's fastest mode."""
+        return float(self.mode_growth(self.system.distinct_kappas).max())
+
+    @cached_property
+    def first_unstable_mode(self) -> float | None:
+        """The least κ whose mode does not decay; None if all of them do."""
+        kappas = self.system.distinct_kappas
+        # Most unstable states fail at κ = 0, which spares the work on the other modes.
+        for group in (kappas[:1], kappas[1:]):
+            growth = self.mode_growth(group)
+            error = self.mode_growth_error(group)
+            for mode in np.flatnonzero(growth >= -error):
+                clearly_grows = growth[mode] > error[mode]
+                if clearly_grows or not self._decays_exactly(group[mode]):
+                    return float(group[mode])
+        return None
+
+    @property
+    def stable(self) -> bool:
+        """Whether every mode decays. A neutral state is not stable."""
+        return self.first_unstable_mode is None
+
+    def equilibrium(self) -> Equilibrium:
+        """This state, in the form that every model of the library returns."""
+        return Equilibrium(self.densities, self._network_eigenvalues, self.stable)
+
+    def _network_eigenvalues(self) -> Eigenvalues:
+        return self.eigenvalues(self.system.kappas).ravel()
+
+    def _decays_exactly(self, kappa: float) -> bool:
+        """Whether a mode decays faster than the error in the slopes could explain."""
+        size = len(self.densities)
+        slopes = [_as_fraction(slope) for slope in self._slopes]
+        matrix = [slopes[row * size : (row + 1) * size] for row in range(size)]
+        for i, rate in enumerate(self._migration_rates):
+            matrix[i][i] -= Fraction(kappa) * Fraction(rate)
+            # This raises every eigenvalue by the error, so that a true 0 cannot pass.
+            matrix[i][i] += Fraction(self._slope_error)
+        return characteristic.is_stable(matrix)
+
+    @cached_property
+    def _migration_rates(self) -> Array:
+        return self.system.migration_rates(self.value)
+
+    @cached_property
+    def _slopes(self) -> list[mpf]:
+        """The entries of J, row by row, with many digits."""
+        return self._slopes_at(self.precise_densities)
+
+    @cached_property
+    def _slope_error(self) -> float:
+        """The most that a slope moves when the densities move within their error."""
+        with mpmath.workdps(DIGITS):
+            error = mpf(self.relative_error)
+            # Each species moves by a different share, or x/y would not move at all.
+            moved = [
+                density * (1 + error * multiple)
+                for multiple, density in enumerate(self.precise_densities, start=1)
+            ]
+            pairs = zip(self._slopes_at(moved), self._slopes, strict=True)
+            return float(max(abs(new - old) for new, old in pairs))
+
+    def _slopes_at(self, densities: Sequence[float | mpf]) -> list[mpf]:
+        """The slopes, or their limits as the absent species' densities fall to 0."""
+        system = self.system
+        slopes = system.in_many_digits(system.slopes, densities, self.value)
+        if slopes is not None:
+            return slopes
+
+        approach = []
+        for trace in TRACE_DENSITIES:
+            nearby = [trace if density == 0 else density for density in densities]
+            slopes = system.in_many_digits(system.slopes, nearby, self.value)
+            if slopes is None:
+                raise ValueError(
+                    f"growth must have a slope at the state {self.densities}"
+                )
+            approach.append(slopes)
+        with mpmath.workdps(DIGITS):
+            return [_limit(*sequence) for sequence in zip(*approach, strict=True)]
+
+
+def _limit(first: mpf, second: mpf, third: mpf) -> mpf:
+    """Where three terms are heading, by Aitken's Δ² rule: exact for a + b xᵖ."""
+    last_step = third - second
+    if abs(last_step) <= SETTLED_SLOPE * abs(third):
+        return third
+    if abs(last_step) >= abs(second - first):
+        return mpmath.sign(last_step) * INFINITE_SLOPE
+    return third - last_step**2 / (third - 2 * second + first)
+
+
+def _as_fraction(number: mpf) -> Fraction:
+    """The exact value of one of mpmath's numbers."""
+    return Fraction(*mpmath.libmp.to_rational(number._mpf_))
