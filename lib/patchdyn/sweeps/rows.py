@@ -1,0 +1,44 @@
+"""Turn one case into its row of the table, whether it runs or fails."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+from threadpoolctl import threadpool_limits
+
+# The function that is swept, and the arguments of one call to it.
+Function: TypeAlias = Callable[..., object]
+Case: TypeAlias = Mapping[str, object]
+# The arguments, the outputs and "error", each under the heading of its column.
+Row: TypeAlias = dict[str, object]
+
+
+def run_case(function: Function, case: Case) -> Row:
+    """Call the function, and record what it returns or what it raises."""
+    try:
+        # The last digits of a BLAS result depend on how many threads it has.
+        with threadpool_limits(1):
+            returned = function(**case)
+        return _finished_row(case, returned)
+    except Exception as error:
+        return failed_row(case, describe(error))
+
+
+def failed_row(case: Case, reason: str) -> Row:
+    """The row of a case that gave no answer."""
+    return {**case, "error": reason}
+
+
+def describe(error: BaseException) -> str:
+    """An exception as the last line of its traceback would show it."""
+    return f"{type(error).__name__}: {error}"
+
+
+def _finished_row(case: Case, returned: object) -> Row:
+    """The row of a case that ran. No output overwrites an argument, or "error"."""
+    outputs = returned if isinstance(returned, Mapping) else {"result": returned}
+    row = dict(case)
+    for name, output in outputs.items():
+        is_taken = name in case or name == "error"
+        row[f"{name}_result" if is_taken else name] = output
+    row["error"] = None
+    return row
