@@ -9,7 +9,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.spatial.distance import cdist
 
 from patchdyn import Landscape
-from patchdyn.landscape import kernel, removal
+from patchdyn.landscape import removal, secular, tiles
 
 
 def matrix(land, alpha, p=1, q=1, own=False):
@@ -85,9 +85,9 @@ LANDSCAPES = {
 @pytest.mark.parametrize("small", [20, 500], ids=["bounds", "dense"])
 @pytest.mark.parametrize("name", LANDSCAPES)
 def test_losses_match_brute_force(monkeypatch, name, small):
-    monkeypatch.setattr(removal, "_SMALL", small)
-    monkeypatch.setattr(removal, "_BATCH", 40)
-    monkeypatch.setattr(kernel, "_TILE", 32)
+    monkeypatch.setattr(removal, "_DENSE_IS_QUICKEST", small)
+    monkeypatch.setattr(secular, "_BATCH", 40)
+    monkeypatch.setattr(tiles, "_TILE", 32)
     land = LANDSCAPES[name]
     for own in (False, True):
         brute = brute_losses(matrix(land, 1, own=own), range(len(land.area)))
@@ -97,7 +97,7 @@ def test_losses_match_brute_force(monkeypatch, name, small):
 
 
 def test_a_large_landscape_is_solved_by_bounds_alone(monkeypatch):
-    monkeypatch.delattr(removal, "eigh")
+    monkeypatch.delattr(secular, "eigh")
     land = scattered(1000, 40, spread=1.3)
     losses = land.loss_if_removed(1)
     patches = np.argsort(-losses)[[0, 1, 2, 5, 10, 20, 40, 80, 500]]

@@ -1,4 +1,16 @@
-"""A reader's own patches: capacity, losses and networks."""
+"""A reader's own patches: capacity, losses, occupancy and networks.
+
+Start with `capacity` (the class `Landscape`), `network` or `report`. Behind
+`Landscape`, in the order in which a call passes through them:
+
+- `distances` and `outlines`: how far apart the patches are.
+- `dispersal`: the dispersal kernels. Add a new one there.
+- `matrix`: the colonisation matrix M, as the model defines it.
+- `tiles`: M in memory, less the links too weak to matter.
+- `leading`: its leading eigenvalue, the capacity.
+- `removal` and `secular`: that eigenvalue without each patch in turn.
+- `occupancy`: the resting state.
+"""
 
 from patchdyn.landscape.capacity import MOST_FOR_LOSSES, MOST_PATCHES, Landscape
 from patchdyn.landscape.distances import EARTH_RADIUS_KM

@@ -1,74 +1,158 @@
 """Levins' model on patches with real areas and distances (Hanski & Ovaskainen 2000)."""
 
-import math
 import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from patchdyn import checks
-from patchdyn.checks import Array
+from patchdyn.checks import Array, MatrixLike
 from patchdyn.landscape import dispersal, occupancy, removal
-from patchdyn.landscape.dispersal import Shape
+from patchdyn.landscape.dispersal import KernelShape
 from patchdyn.landscape.distances import Distances, Listed, Points, on_globe
-from patchdyn.landscape.kernel import Kernel
+from patchdyn.landscape.leading import leading_eigenvalue
+from patchdyn.landscape.matrix import ColonisationMatrix
 from patchdyn.landscape.source import Source
+from patchdyn.landscape.tiles import TiledMatrix
 
-MOST_PATCHES, MOST_FOR_LOSSES = 200_000, 50_000
-MOST_UNEVEN_FOR_LOSSES, MOST_UNEVEN_FOR_OCCUPANCY = 2_000, 6_000
+# Beyond these sizes a call would take many minutes, or more than about 3 GB.
+MOST_PATCHES = 200_000
+MOST_FOR_LOSSES = 50_000
+MOST_DIRECTED_FOR_LOSSES = 2_000
+MOST_DIRECTED_FOR_OCCUPANCY = 6_000
+
+# A slip of units is likely if neighbours are more than so many dispersal ranges apart,
+# or if the whole landscape spans less than this part of one.
+_ISOLATED_BEYOND = 15
+_MERGED_WITHIN = 0.2
+# Patches that span less than this all touch, so they have no length to compare.
+_NO_EXTENT = 1e-200
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Landscape:
-    """Patches at ``xy``, one row each, with their ``area`` and ``names``.
+    """Habitat patches with real areas and distances, for a species that comes and goes.
 
-    With ``geographic=True`` a row is (longitude, latitude) in degrees, and distances
-    are great-circle km. If ``distances`` are given, ``xy`` serves only for maps and may
-    be None. ``read_patches`` fills in ``source``, and ``shapes`` for polygons.
+    Patch i is occupied with the chance oᵢ. While empty it is colonised at the rate
+    c Σⱼ Aⱼ^q f(α dⱼᵢ) oⱼ, and while occupied it goes extinct at the rate e / Aᵢ^p. Here
+    A is area, dⱼᵢ is the distance from j to i, and f is the dispersal kernel. The
+    species' constants of extinction and colonisation, e and c, matter only through
+    their ratio e/c, its *threshold*. The landscape enters through the matrix
 
-    The methods concern the matrix Mᵢⱼ = Aᵢ^p Aⱼ^q f(α dⱼᵢ), where 1/``alpha`` is the
-    dispersal range, p is ``extinction_exponent`` and q is ``emigration_exponent``.
-    Its diagonal is zero unless ``self_colonisation`` is true. ``kernel`` is f:
-    ``"exponential"`` exp(−x), ``"gaussian"`` exp(−x²), ``"step"`` 1 up to x = 1,
-    ``"cauchy"`` 1/(1 + x²), or any function of x that is never negative.
+        Mᵢⱼ = Aᵢ^p Aⱼ^q f(α dⱼᵢ).
 
+    No units are converted: give 1/α in the unit of distance.
+
+    Parameters
+    ----------
+    xy
+        One row (x, y) for each patch, in any unit of length. If ``distances`` are
+        given, it serves only for maps and may be None.
+    area
+        Each patch's area, or one number for all: at least 0, in any unit.
+    names
+        A different name for each patch. By default they are "1", "2" and so on.
+    geographic
+        Whether a row of ``xy`` is (longitude, latitude) in degrees. Distances are then
+        great circles, in km.
+    source
+        What was read from a file. `read_patches` fills it in.
+    distances
+        Distances to use in place of straight lines: see `from_distances`.
+    shapes
+        Each patch's polygon, for maps. `read_patches` fills it in.
+
+    Raises
+    ------
+    ValueError
+        If an argument has the wrong length or an impossible value.
+
+    Examples
+    --------
     >>> pair = Landscape(xy=[[0, 0], [0, 1]], area=[2, 3])
     >>> round(pair.capacity(alpha=1), 4)  # 2 × 3 × exp(−1)
     2.2073
     """
 
-    xy: Any
-    area: Any
-    names: Any = None
-    geographic: bool = field(default=False, kw_only=True)
-    source: Source | None = field(default=None, kw_only=True)
-    distances: Any = field(default=None, kw_only=True, repr=False)
-    shapes: Any = field(default=None, kw_only=True, repr=False)
+    xy: Array | None
+    area: Array
+    names: Sequence[str] = ()
+    geographic: bool = False
+    source: Source | None = None
+    distances: Distances | None = field(default=None, repr=False)
+    shapes: NDArray[np.object_] | None = field(default=None, repr=False)
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.distances, Distances | None):
-            object.__setattr__(self, "distances", Listed(self.distances))
-        count = len(self.distances.order) if self.distances else None
-        if self.xy is not None or not count:
-            checks.field(self, "xy", checks.array, (count, 2))
-        count = count or checks.whole("the number of patches", len(self.xy), 1)
-        checks.field(self, "area", checks.one_or_each, count, 0)
-        checks.field(self, "names", checks.names, count)
-        if self.geographic and self.xy is not None:
-            checks.array("longitude", self.xy[:, 0], None, -180, 360)
-            checks.array("latitude", self.xy[:, 1], None, -90, 90)
+    def __init__(
+        self,
+        xy: ArrayLike | None,
+        area: ArrayLike,
+        names: Iterable[object] | None = None,
+        *,
+        geographic: bool = False,
+        source: Source | None = None,
+        distances: Distances | MatrixLike | None = None,
+        shapes: NDArray[np.object_] | None = None,
+    ) -> None:
+        points: Array | None
+        if distances is None:
+            points = checks.array("xy", xy, (None, 2))
+            count = checks.whole("the number of patches", len(points), 1)
+        else:
+            if not isinstance(distances, Distances):
+                distances = Listed(distances)
+            count = len(distances.order)
+            points = None if xy is None else checks.array("xy", xy, (count, 2))
+        checks.store(
+            self,
+            xy=points,
+            area=checks.one_or_each("area", area, count, 0),
+            names=checks.names("names", names, count),
+            geographic=geographic,
+            source=source,
+            distances=distances,
+            shapes=shapes,
+        )
+        if geographic and points is not None:
+            checks.array("longitude", points[:, 0], None, -180, 360)
+            checks.array("latitude", points[:, 1], None, -90, 90)
 
     @classmethod
     def from_distances(
-        cls, distances: Any, area: Any, names: Any = None
+        cls,
+        distances: MatrixLike,
+        area: ArrayLike,
+        names: Iterable[object] | None = None,
     ) -> "Landscape":
-        """Patches with ``distances[i, j]`` from i to j, which need not be symmetric.
+        """Make a landscape from a matrix of distances, such as least-cost paths.
 
-        ``inf``, or absence from a sparse matrix, means unreachable; a stored zero means
-        touching. A patch is at 0 from itself unless the matrix gives a finite number.
+        Parameters
+        ----------
+        distances
+            A square matrix, dense or sparse, whose entry [i, j] is the distance from
+            i to j: at least 0, in any unit. The two ways may differ. ``inf``, or
+            absence from a sparse matrix, means unreachable, and a stored zero means
+            touching. A patch is at 0 from itself unless it is given a finite distance.
+        area
+            Each patch's area, or one number for all: at least 0, in any unit.
+        names
+            A different name for each patch. By default they are "1", "2" and so on.
 
+        Returns
+        -------
+        Landscape
+            With no coordinates.
+
+        Raises
+        ------
+        ValueError
+            If the matrix is not square, or holds a negative number, NaN or a pair
+            twice; or if ``area`` or ``names`` does not fit it.
+
+        Examples
+        --------
         >>> pair = Landscape.from_distances([[0, 1], [3, 0]], area=[2, 3])
         >>> round(pair.capacity(alpha=1), 4)  # 2 × 3 × exp(−2)
         0.812
@@ -78,140 +162,291 @@ class Landscape:
     def capacity(
         self,
         alpha: float,
-        kernel: Shape = "exponential",
+        kernel: KernelShape = "exponential",
         *,
         extinction_exponent: float = 1,
         emigration_exponent: float = 1,
         self_colonisation: bool = False,
-        without: Any = (),
+        without: ArrayLike = (),
     ) -> float:
-        """The leading eigenvalue: the species persists if it exceeds e/c.
+        """Metapopulation capacity: how well the landscape can hold a species.
 
-        ``without`` lists the positions of patches to leave out. Weak links are left
-        out too, which lowers the result by at most 1e-11 of itself.
+        It is the leading eigenvalue of Mᵢⱼ = Aᵢ^p Aⱼ^q f(α dⱼᵢ), where A is area and
+        dⱼᵢ is the distance from j to i. A species persists if the capacity exceeds
+        e/c, the ratio of its extinction constant to its colonisation constant.
+
+        Parameters
+        ----------
+        alpha
+            One over the dispersal range: at least 0, per unit of distance (per km on
+            a geographic landscape).
+        kernel
+            How dispersal falls with x = alpha × distance. Give a name, such as
+            ``"exponential"`` for exp(−x), ``"gaussian"`` for exp(−x²), ``"step"`` for
+            1 up to x = 1, or ``"cauchy"`` for 1/(1 + x²). Or give any function of x
+            that is never negative.
+        extinction_exponent
+            The p in a patch's extinction rate, e / A^p: at least 0.
+        emigration_exponent
+            The q, at least 0, by which a patch of area A sends out A^q colonists.
+        self_colonisation
+            Whether a patch counts among its own sources. If not, M's diagonal is 0.
+        without
+            The positions of patches to leave out, counting from 0.
+
+        Returns
+        -------
+        float
+            In the unit of area to the power p + q: by default, area squared. Links too
+            weak to matter are left out, which lowers it by at most 1e-11 of itself.
+
+        Raises
+        ------
+        ValueError
+            If an argument is impossible, or there are more than 200,000 patches or
+            350 million links that matter.
+        SolverError
+            If the eigenvalue cannot be found.
+
+        Warns
+        -----
+        UserWarning
+            If ``alpha`` isolates the patches or merges them, as a slip of units would.
+
+        Examples
+        --------
+        >>> row = Landscape([[0, 0], [1, 0], [2, 0]], area=2)
+        >>> round(row.capacity(alpha=1, kernel="step"), 4)  # 2 × 2 × √2
+        5.6569
+        >>> row.capacity(alpha=1, kernel="step", without=[1])
+        0.0
         """
-        options = extinction_exponent, emigration_exponent, self_colonisation, without
-        self._at_most(MOST_PATCHES, MOST_PATCHES)
-        links = self._links(alpha, kernel, *options)
-        self._check_units(alpha)
-        return _leading(links)
+        self._check_size(MOST_PATCHES, MOST_PATCHES)
+        matrix = self._matrix(
+            alpha,
+            kernel,
+            extinction_exponent,
+            emigration_exponent,
+            self_colonisation,
+            without,
+        )
+        capacity = _capacity(matrix)
+        self._warn_of_units(matrix.alpha)
+        return capacity
 
     def loss_if_removed(
         self,
         alpha: float,
-        kernel: Shape = "exponential",
+        kernel: KernelShape = "exponential",
         *,
         extinction_exponent: float = 1,
         emigration_exponent: float = 1,
         self_colonisation: bool = False,
     ) -> Array:
-        """For every patch, the share of the capacity lost without it, to 1e-8.
+        """For every patch, the share of the capacity that is lost without it.
 
-        It takes up to 50,000 patches, or 2,000 with uneven distances. The capacity
-        must be above zero.
+        Parameters
+        ----------
+        alpha
+            One over the dispersal range: at least 0, per unit of distance.
+        kernel
+            How dispersal falls with alpha × distance: a name or a function, as in
+            `capacity`.
+        extinction_exponent
+            The p, at least 0, by which extinction falls with area A, in proportion to
+            1 / A^p.
+        emigration_exponent
+            The q, at least 0, by which a patch of area A sends out A^q colonists.
+        self_colonisation
+            Whether a patch counts among its own sources of colonists.
+
+        Returns
+        -------
+        ndarray
+            One share for each patch, from 0 to 1, and right to within 1e-8.
+
+        Raises
+        ------
+        ValueError
+            If an argument is impossible or the capacity is zero; or with more than
+            50,000 patches, or 2,000 if distances differ by direction.
+        SolverError
+            If the losses cannot be found, as on a very large and regular lattice.
+
+        Warns
+        -----
+        UserWarning
+            If ``alpha`` isolates the patches or merges them, as a slip of units would.
+
+        Examples
+        --------
+        >>> row = Landscape([[0, 0], [1, 0], [2, 0]], area=2)
+        >>> row.loss_if_removed(alpha=1, kernel="step").round(3).tolist()
+        [0.293, 1.0, 0.293]
         """
-        options = extinction_exponent, emigration_exponent, self_colonisation, ()
-        self._at_most(MOST_FOR_LOSSES, MOST_UNEVEN_FOR_LOSSES)
-        links = self._links(alpha, kernel, *options)
-        self._check_units(alpha)
-        if links.is_empty() if links.even else not links.leading():
+        self._check_size(MOST_FOR_LOSSES, MOST_DIRECTED_FOR_LOSSES)
+        matrix = self._matrix(
+            alpha, kernel, extinction_exponent, emigration_exponent, self_colonisation
+        )
+        links = TiledMatrix(matrix)
+        self._warn_of_units(matrix.alpha)
+        if links.is_empty() or (not links.symmetric and not leading_eigenvalue(links)):
             raise ValueError(
                 "area must be above 0 for at least two patches that can reach each "
                 f"other at alpha = {alpha:g}, or there is no capacity to lose"
             )
         losses = np.empty(links.size)
-        losses[links.order] = removal.losses(links) if links.size > 1 else 1
-        return losses * (self.area ** (extinction_exponent + emigration_exponent) > 0)
+        losses[links.order] = removal.losses(links)
+        # A patch with no links costs exactly nothing, whatever the solver's round-off.
+        losses[matrix.log_weights == -np.inf] = 0
+        return losses
 
     def occupancy(
         self,
         alpha: float,
         threshold: float,
-        kernel: Shape = "exponential",
+        kernel: KernelShape = "exponential",
         *,
         extinction_exponent: float = 1,
         emigration_exponent: float = 1,
         self_colonisation: bool = False,
-        without: Any = (),
+        without: ArrayLike = (),
     ) -> Array:
-        """Each patch's chance of being occupied, if e/c is ``threshold``.
+        """Each patch's chance of being occupied, once the species has settled.
 
-        It solves p = S / (S + threshold) with S = M p, and is all zeros when the
-        capacity is at or below the threshold. With uneven distances it takes up to
-        6,000 patches.
+        The chances o are the largest solution of o = S / (S + threshold), where
+        S = M o, and M is the matrix of `capacity`.
 
-        >>> Landscape([[0, 0], [0, 1]], 2).occupancy(1, 1, "step").round(4).tolist()
+        Parameters
+        ----------
+        alpha
+            One over the dispersal range: at least 0, per unit of distance.
+        threshold
+            The species' e/c, the ratio of its extinction constant to its colonisation
+            constant: at least 0, in the unit of the capacity (by default, area
+            squared). The larger it is, the more fragile the species.
+        kernel
+            How dispersal falls with alpha × distance: a name or a function, as in
+            `capacity`.
+        extinction_exponent
+            The p in a patch's extinction rate, e / A^p: at least 0.
+        emigration_exponent
+            The q, at least 0, by which a patch of area A sends out A^q colonists.
+        self_colonisation
+            Whether a patch counts among its own sources of colonists.
+        without
+            The positions of patches to leave out, counting from 0. They are empty.
+
+        Returns
+        -------
+        ndarray
+            One chance for each patch, from 0 to 1. All are 0 if the capacity is at or
+            below the threshold.
+
+        Raises
+        ------
+        ValueError
+            If an argument is impossible, or the landscape is too large for `capacity`;
+            or with more than 6,000 patches if distances differ by direction.
+        SolverError
+            If the solution cannot be found.
+
+        Warns
+        -----
+        UserWarning
+            If ``alpha`` isolates the patches or merges them, as a slip of units would.
+
+        Examples
+        --------
+        >>> pair = Landscape([[0, 0], [0, 1]], area=2)
+        >>> pair.occupancy(alpha=1, threshold=1, kernel="step").round(4).tolist()
         [0.75, 0.75]
         """
         threshold = checks.number("threshold", threshold, 0)
-        options = extinction_exponent, emigration_exponent, self_colonisation, without
-        self._at_most(MOST_PATCHES, MOST_UNEVEN_FOR_OCCUPANCY)
-        capacity = _leading(self._links(alpha, kernel, *options))
-        self._check_units(alpha)
-        shares = np.zeros(len(self.area))
-        if capacity > threshold:
-            # Near the edge a small error in the links is a large one in the result.
-            beside = threshold * (1 - threshold / capacity)
-            links = self._links(alpha, kernel, *options, beside)
-            area = np.where(self.area > 0, self.area, 1)[links.order]
-            tilt = area ** ((extinction_exponent - emigration_exponent) / 2)
-            delta = threshold and math.exp(math.log(threshold) - links.log_scale)
-            shares[links.order] = occupancy.equilibrium(links, tilt, delta)
-        return shares
+        self._check_size(MOST_PATCHES, MOST_DIRECTED_FOR_OCCUPANCY)
+        matrix = self._matrix(
+            alpha,
+            kernel,
+            extinction_exponent,
+            emigration_exponent,
+            self_colonisation,
+            without,
+        )
+        capacity = _capacity(matrix)
+        self._warn_of_units(matrix.alpha)
+        if capacity <= threshold:
+            return np.zeros(len(self.area))
+        return occupancy.equilibrium(matrix, threshold, capacity)
 
     @cached_property
-    def _apart(self) -> Distances:
-        if self.distances:
+    def _distances(self) -> Distances:
+        """The distances that were given, or else those between the coordinates."""
+        if self.distances is not None:
             return self.distances
-        return Points(on_globe(self.xy) if self.geographic else self.xy)
+        points = np.asarray(self.xy)
+        return Points(on_globe(points) if self.geographic else points)
 
-    def _at_most(self, even: int, uneven: int) -> None:
-        what = "the number of patches"
-        checks.whole(what, len(self.area), 1, even)
-        if not self._apart.even:
-            checks.whole(f"{what} with uneven distances", len(self.area), 1, uneven)
-
-    def _links(
+    def _matrix(
         self,
         alpha: float,
-        kernel: Shape,
-        extinction: float,
-        emigration: float,
-        own: bool,
-        without: Any,
-        beside: float = math.inf,
-    ) -> Kernel:
-        """M with the areas shared evenly between rows and columns, transposed."""
-        alpha = checks.number("alpha", alpha, 0)
-        power = checks.number("extinction_exponent", extinction, 0)
-        power += checks.number("emigration_exponent", emigration, 0)
-        own = checks.flag("self_colonisation", own)
-        weights = self.area ** (power / 2)
-        for place in np.ravel(np.asarray(without, dtype=object)):
-            weights[checks.whole("without", place, 0, len(weights) - 1)] = 0
-        shape = dispersal.checked(kernel)
-        return Kernel(self._apart, weights, alpha, shape, own, beside)
+        kernel: KernelShape,
+        extinction_exponent: float,
+        emigration_exponent: float,
+        self_colonisation: bool,
+        without: ArrayLike = (),
+    ) -> ColonisationMatrix:
+        """Check a method's arguments, and define M by them."""
+        count = len(self.area)
+        removed = np.zeros(count, dtype=bool)
+        for position in np.ravel(np.asarray(without, dtype=object)):
+            removed[checks.whole("without", position, 0, count - 1)] = True
+        return ColonisationMatrix(
+            self._distances,
+            self.area,
+            checks.number("alpha", alpha, 0),
+            dispersal.checked(kernel),
+            checks.number("extinction_exponent", extinction_exponent, 0),
+            checks.number("emigration_exponent", emigration_exponent, 0),
+            checks.flag("self_colonisation", self_colonisation),
+            removed,
+        )
 
-    def _check_units(self, alpha: float) -> None:
-        spacing, extent = self._apart.scales
-        if extent < 1e-200:
+    def _check_size(self, most: int, most_if_directed: int) -> None:
+        """Refuse too many patches, before they take any time or memory."""
+        count = len(self.area)
+        checks.whole("the number of patches", count, 1, most)
+        if not self._distances.symmetric:
+            label = "the number of patches with uneven distances"
+            checks.whole(label, count, 1, most_if_directed)
+
+    def _warn_of_units(self, alpha: float) -> None:
+        """Warn if the dispersal range is out of all proportion to the distances."""
+        spacing, extent = self._distances.scales
+        if extent < _NO_EXTENT:
             return
-        if alpha * spacing > 15:
+        if alpha * spacing > _ISOLATED_BEYOND:
             problem = (
                 f"isolates the patches, whose neighbours are about {spacing:.3g} away"
             )
-        elif alpha * extent < 0.2:
+        elif alpha * extent < _MERGED_WITHIN:
             problem = f"merges the patches, which span only {extent:.3g}"
         else:
             return
-        given = isinstance(self._apart, Listed)
-        units = "distances" if given else "coordinates" + " (km)" * self.geographic
+
+        if isinstance(self._distances, Listed):
+            lengths = "distances"
+        elif self.geographic:
+            lengths = "coordinates (km)"
+        else:
+            lengths = "coordinates"
         warnings.warn(
             f"alpha = {alpha:g} {problem}. Is the dispersal range, 1/alpha, in the "
-            f"same units as the {units}?",
+            f"same units as the {lengths}?",
             stacklevel=3,
         )
 
 
-def _leading(links: Kernel) -> float:
-    return links.leading() * float(np.exp(links.log_scale))
+def _capacity(matrix: ColonisationMatrix) -> float:
+    """The leading eigenvalue of M."""
+    links = TiledMatrix(matrix)
+    return leading_eigenvalue(links) * float(np.exp(links.log_scale))

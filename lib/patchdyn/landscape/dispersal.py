@@ -1,56 +1,81 @@
-"""How colonisation falls with distance. Each shape is held as its logarithm."""
+"""Dispersal kernels: how colonisation falls with distance.
+
+To add a kernel, add one line to `LOG_KERNELS`. Every method, the report and the
+explorer then accept its name, and the tests check it against the rules given there.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from patchdyn import checks
 from patchdyn.checks import Array
 
-Shape = str | Callable[[Any], Any]
-# Each takes x = αd and may overwrite it. None rises, so far pairs need no visit.
-NAMED: dict[str, Callable[[Array], Array]] = {
-    "exponential": lambda x: np.negative(x, out=x),
-    "gaussian": lambda x: np.negative(np.square(x, out=x), out=x),
-    "step": lambda x: np.where(x <= 1, 0, -np.inf),
-    "cauchy": lambda x: -np.log1p(np.square(x, out=x)),
+# Each kernel f as log f(x), for an array of x = alpha × distance. A logarithm keeps a
+# link such as exp(−900), which a float cannot. There are two rules: f never rises with
+# x, so that far pairs need no visit, and log f is −∞ at x = ∞.
+LOG_KERNELS: dict[str, Callable[[Array], Array]] = {
+    "exponential": lambda x: -x,
+    "gaussian": lambda x: -(x**2),
+    "step": lambda x: np.where(x <= 1, 0.0, -np.inf),
+    "cauchy": lambda x: -np.log1p(x**2),
 }
 
+# A reader's own f(x), written for arrays or for one number at a time.
+KernelFunction: TypeAlias = Callable[[Array], ArrayLike] | Callable[[float], float]
+# A name in LOG_KERNELS, or such a function.
+KernelShape: TypeAlias = str | KernelFunction
 
-def checked(kernel: Any) -> Shape:
-    if callable(kernel) or (isinstance(kernel, str) and kernel in NAMED):
+
+def checked(kernel: KernelShape) -> KernelShape:
+    """The kernel, if it is a known name or a function."""
+    if callable(kernel) or (isinstance(kernel, str) and kernel in LOG_KERNELS):
         return kernel
+    names = ", ".join(map(repr, LOG_KERNELS))
     raise ValueError(
-        f"kernel must be one of {', '.join(map(repr, NAMED))} or a function of "
-        f"alpha × distance, got {kernel!r}"
+        f"kernel must be one of {names} or a function of alpha × distance, "
+        f"got {kernel!r}"
     )
 
 
-def log_links(kernel: Shape, alpha: float, distances: Array) -> Array:
-    """log f(αd), and −∞ where d is infinite. It may overwrite ``distances``."""
+def log_kernel(kernel: KernelShape, alpha: float, distances: Array) -> Array:
+    """log f(αd), and −∞ where d is infinite. It overwrites ``distances``."""
+    x = distances
     if alpha == 0:
-        distances[np.isfinite(distances)] = 0
+        # 0 × ∞ is undefined, and what is out of reach stays so.
+        x[np.isfinite(x)] = 0
     else:
-        distances *= alpha
+        x *= alpha
     if isinstance(kernel, str):
-        return NAMED[kernel](distances)
+        return LOG_KERNELS[kernel](x)
 
-    reached = np.isfinite(distances)
-    x = distances[reached]
-    try:
-        values = kernel(x.copy())
-    except (TypeError, ValueError):
-        values = None
-    if np.shape(values) != x.shape:
-        # It was written for one number at a time.
-        values = [kernel(each) for each in x.tolist()]
-    values = np.asarray(values)
-    values = values.astype(float) if values.dtype == bool else values
-    fine = values.dtype.kind in "iuf" and np.isfinite(values) & (values >= 0)
-    for i in np.flatnonzero(~np.broadcast_to(fine, x.shape)):
-        checks.number(f"kernel({x[i]:g})", values[i], 0)
-    logs = np.full(distances.shape, -np.inf)
+    reachable = np.isfinite(x)
+    values = _own_kernel_values(kernel, x[reachable])
+    logs = np.full(x.shape, -np.inf)
     with np.errstate(divide="ignore"):
-        logs[reached] = np.log(values.astype(float))
+        logs[reachable] = np.log(values)
     return logs
+
+
+def _own_kernel_values(kernel: Callable[..., ArrayLike], x: Array) -> Array:
+    """A reader's own kernel at each x, checked to be finite and not negative."""
+    try:
+        values = np.asarray(kernel(x.copy()))
+        takes_arrays = values.shape == x.shape
+    except (TypeError, ValueError):
+        takes_arrays = False
+    if not takes_arrays:
+        values = np.asarray([kernel(each) for each in x.tolist()])
+
+    if values.dtype == bool:
+        values = values.astype(float)
+    # NumPy screens numbers at once, and `checks.number` words the first failure.
+    if values.dtype.kind in ("i", "u", "f"):
+        passed = np.isfinite(values) & (values >= 0)
+    else:
+        passed = np.zeros(x.shape, dtype=bool)
+    for i in np.flatnonzero(~passed):
+        checks.number(f"kernel({x[i]:g})", values[i], 0)
+    return values.astype(float)

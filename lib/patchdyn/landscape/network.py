@@ -1,57 +1,116 @@
 """Seno's model on any directed links."""
 
 import warnings
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from patchdyn import checks
-from patchdyn.checks import Array
+from patchdyn.checks import Array, Indices, MatrixLike
 from patchdyn.landscape.source import Source
 from patchdyn.numerics import perron, stiff
 
-MOST_PATCHES, MOST_FOR_RESCUE, MOST_FOR_LOSSES = 200_000, 20_000, 1_000
+# Beyond these sizes a call would take many minutes.
+MOST_PATCHES = 200_000
+MOST_FOR_RESCUE = 20_000
+MOST_FOR_LOSSES = 1_000
 # Shares that were meant to sum to 1 may exceed it by this much round-off.
 SLACK = 1e-9
+
+# A growth rate below this share of the fastest flow may have lost its eighth digit. It
+# is then found again by `stiff`, which is dense and so suits only a few patches.
+_STIFF_BELOW = 1e-5
 _MOST_STIFF = 100
+# In a larger network, an R below this share of the fastest flow may be rounded away.
+_SLOW_GROWTH = 1e-6
+# Shares whose sum is this near to 1, such as 0.1 + 0.2 + 0.7, lose nobody.
+_SHARES_ROUND_OFF = 1e-15
+# A net gain is uncertain by this share of the rates of which it is the difference.
+_GAIN_ROUND_OFF = 1e-14
 
 
-@dataclass(frozen=True, eq=False)
+class _Budget(NamedTuple):
+    """M as `stiff` takes it: flows, each patch's net gain, and its round-off."""
+
+    flows: Array
+    gains: Array
+    round_off: Array
+
+
+@dataclass(frozen=True, eq=False, init=False)
 class Network:
-    """dn/dt = M n, with M = diag(R − P) + shares · diag(P S).
+    """Patches in which a rare population grows, joined by any directed links.
 
-    ``shares[i, j]`` is the part of patch j's emigrants that head for patch i; it is
-    dense or sparse, and no column sums to more than 1. Growth ``R``, emigration
-    ``P`` and survival ``S`` are one number, or one a patch. ``xy`` is only for maps.
+    The numbers n follow dn/dt = M n, with M = diag(R − P) + shares · diag(P S). Each
+    of ``R``, ``P`` and ``S`` is one number for all patches, or one for each.
 
+    Parameters
+    ----------
+    R
+        Growth rate: births less deaths, per animal and unit of time. It has any sign.
+    P
+        Emigration rate, per animal and unit of time: at least 0.
+    S
+        The share of a patch's emigrants that survive the journey: from 0 to 1.
+    shares
+        A square matrix, dense or sparse, whose entry [i, j] is the part of patch j's
+        emigrants that head for patch i. No column sums to more than 1, and what falls
+        short of 1 is lost.
+    names
+        A different name for each patch. By default they are "1", "2" and so on.
+    xy
+        One row (x, y) for each patch. It serves only for maps.
+    source
+        What was read from a file. `read_network` fills it in.
+
+    Raises
+    ------
+    ValueError
+        If an argument has the wrong length or an impossible value.
+
+    Examples
+    --------
     >>> river = Network(R=[0.5, 0.2], P=1, S=0.8, shares=[[0, 0], [1, 0]])
     >>> river.growth_rate(), river.rescue_growth().tolist()
     (-0.5, [0.5, 0.8])
     """
 
-    R: Any
-    P: Any
-    S: Any
-    shares: Any
-    names: Any = field(default=None, kw_only=True)
-    xy: Any = field(default=None, kw_only=True)
-    source: Source | None = field(default=None, kw_only=True)
+    R: Array
+    P: Array
+    S: Array
+    shares: Array | sparse.csr_array
+    names: Sequence[str] = ()
+    xy: Array | None = None
+    source: Source | None = None
 
-    def __post_init__(self) -> None:
-        shares = checks.square("shares", self.shares, 0)
-        kept = shares if sparse.issparse(self.shares) else shares.toarray()
-        object.__setattr__(self, "shares", kept)
-        count = shares.shape[0]
-        checks.field(self, "R", checks.one_or_each, count)
-        checks.field(self, "P", checks.one_or_each, count, 0)
-        checks.field(self, "S", checks.one_or_each, count, 0, 1)
-        checks.field(self, "names", checks.names, count)
-        if self.xy is not None:
-            checks.field(self, "xy", checks.array, (count, 2))
-        sums = shares.sum(axis=0)
+    def __init__(
+        self,
+        R: ArrayLike,
+        P: ArrayLike,
+        S: ArrayLike,
+        shares: MatrixLike,
+        *,
+        names: Iterable[object] | None = None,
+        xy: ArrayLike | None = None,
+        source: Source | None = None,
+    ) -> None:
+        links = checks.square("shares", shares, 0)
+        count = links.shape[0]
+        checks.store(
+            self,
+            R=checks.one_or_each("R", R, count),
+            P=checks.one_or_each("P", P, count, 0),
+            S=checks.one_or_each("S", S, count, 0, 1),
+            shares=links if sparse.issparse(shares) else links.toarray(),
+            names=checks.names("names", names, count),
+            xy=None if xy is None else checks.array("xy", xy, (count, 2)),
+            source=source,
+        )
+        sums = links.sum(axis=0)
         if sums.max() > 1 + SLACK:
             raise ValueError(
                 "shares must sum to at most 1 in each column, got "
@@ -59,72 +118,135 @@ class Network:
             )
 
     def matrix(self) -> sparse.csr_array:
-        """M, as a sparse array."""
-        moves = sparse.csr_array(self.shares) @ sparse.diags_array(self.P * self.S)
-        matrix = sparse.csr_array(moves + sparse.diags_array(self.R - self.P))
+        """The matrix M of dn/dt = M n.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Entry [i, j] is what one animal in patch j adds to patch i in a unit of
+            time.
+        """
+        arrivals = sparse.csr_array(self.shares) @ sparse.diags_array(self.P * self.S)
+        matrix = sparse.csr_array(arrivals + sparse.diags_array(self.R - self.P))
         matrix.eliminate_zeros()
         return matrix
 
     def growth_rate(self) -> float:
-        """The leading eigenvalue of M: the population persists when it is positive.
+        """The long-run growth rate of the whole population, which persists if above 0.
 
-        It takes up to 200,000 patches in rivers and chains, and any links at all
-        among up to 6,000. Up to 100 patches it keeps eight digits however much the
-        rates differ. Beyond, its error is about 1e-14 of the largest P·S, and it
-        warns if that hides the sign.
+        It is the leading eigenvalue of M. Up to 100 patches it keeps eight digits
+        however much the rates differ. Beyond, its error is about 1e-14 of the largest
+        P·S.
+
+        Returns
+        -------
+        float
+            Per unit of time, like ``R``. It is 0.0 if round-off hides its sign.
+
+        Raises
+        ------
+        ValueError
+            If the network is too large. It may have 200,000 patches in rivers and
+            chains, and any links at all among 6,000.
+        SolverError
+            If the eigenvalue cannot be found.
+
+        Warns
+        -----
+        UserWarning
+            If, with more than 100 patches, movement is so much faster than growth that
+            the sign is lost.
         """
-        self._at_most(MOST_PATCHES)
+        self._check_size(1, MOST_PATCHES)
         return self._rate_among(np.arange(len(self.R)), self.matrix())
 
     def rescue_growth(self) -> Array:
         """The extra R that each patch alone would need to save the population.
 
-        All zeros if it is not declining. It takes up to 20,000 patches.
+        For patch i it is one over entry (i, i) of (−M)⁻¹, the time that an animal
+        there and its descendants spend in that patch.
+
+        Returns
+        -------
+        ndarray
+            One rate for each patch, per unit of time. All are 0 if the population is
+            not declining.
+
+        Raises
+        ------
+        ValueError
+            With more than 20,000 patches, or too many links for `growth_rate`.
+        SolverError
+            If the rates cannot be found.
         """
-        self._at_most(MOST_FOR_RESCUE)
-        if (rate := self.growth_rate()) >= 0:
-            return np.zeros(len(self.R))
-        if self._is_stiff(rate, len(self.R)):
-            flows, sums, _ = self._budget(np.arange(len(self.R)))
-            return 1 / stiff.inverse_diagonal(flows, sums)
+        self._check_size(1, MOST_FOR_RESCUE)
+        count = len(self.R)
+        rate = self.growth_rate()
+        if rate >= 0:
+            return np.zeros(count)
+        if self._is_stiff(rate, count):
+            budget = self._budget(np.arange(count))
+            return 1 / stiff.inverse_diagonal(budget.flows, budget.gains)
         return 1 / perron.inverse_diagonal(self.matrix())
 
     def loss_if_removed(self) -> Array:
         """The fall in growth rate without each patch, whose immigrants are then lost.
 
-        It takes from 2 to 1,000 patches, and solves the network once for each.
+        The network is solved once for each patch.
+
+        Returns
+        -------
+        ndarray
+            One fall for each patch, at least 0, per unit of time.
+
+        Raises
+        ------
+        ValueError
+            Unless there are from 2 to 1,000 patches.
+        SolverError
+            If a growth rate cannot be found.
         """
-        checks.whole("the number of patches", len(self.R), 2, MOST_FOR_LOSSES)
-        matrix, each = self.matrix(), np.arange(len(self.R))
-        rates = [self._rate_among(each[each != i], matrix) for i in each]
+        self._check_size(2, MOST_FOR_LOSSES)
+        matrix = self.matrix()
+        patches = np.arange(len(self.R))
+        rates = [self._rate_among(np.delete(patches, i), matrix) for i in patches]
         return np.maximum(self.growth_rate() - np.array(rates), 0)
 
-    def _rate_among(self, kept: NDArray[np.intp], matrix: sparse.csr_array) -> float:
+    @property
+    def _fastest_flow(self) -> float:
+        """The largest rate at which a patch's animals leave it and survive."""
+        return float((self.P * self.S).max())
+
+    def _rate_among(self, kept: Indices, matrix: sparse.csr_array) -> float:
         """The growth rate if all who leave the ``kept`` patches are lost."""
         rate = perron.growth_rate(matrix[kept][:, kept])
         if self._is_stiff(rate, len(kept)):
             return stiff.growth_rate(*self._budget(kept))
-        flow = (self.P * self.S).max()
-        if rate == 0 and (np.abs(self.R[self.R != 0]) < 1e-6 * flow).any():
+        is_slow = (self.R != 0) & (np.abs(self.R) < _SLOW_GROWTH * self._fastest_flow)
+        if rate == 0 and is_slow.any():
             warnings.warn(
-                f"the growth rate cannot be told from zero beside P·S = {flow:g}, "
-                f"with more than {_MOST_STIFF} patches. Merge those that mix fastest.",
+                "the growth rate cannot be told from zero beside P·S = "
+                f"{self._fastest_flow:g}, with more than {_MOST_STIFF} patches. "
+                "Merge those that mix fastest.",
                 stacklevel=3,
             )
         return rate
 
     def _is_stiff(self, rate: float, count: int) -> bool:
-        return count <= _MOST_STIFF and abs(rate) < 1e-5 * (self.P * self.S).max()
+        """Whether a rate among ``count`` patches needs `stiff`, and can have it."""
+        return count <= _MOST_STIFF and abs(rate) < _STIFF_BELOW * self._fastest_flow
 
-    def _budget(self, kept: NDArray[np.intp]) -> tuple[Array, Array, Array]:
-        """The flows, each patch's net gain to the whole, and its round-off."""
+    def _budget(self, kept: Indices) -> _Budget:
+        """The flows among the ``kept`` patches, and what each adds to their total."""
         shares = sparse.csr_array(self.shares)[kept][:, kept].toarray()
         R, P, S = self.R[kept], self.P[kept], self.S[kept]
         astray = 1 - shares.sum(axis=0)
-        # Shares such as 0.1 + 0.2 + 0.7 lose nobody.
-        astray[np.abs(astray) < 1e-15] = 0
+        astray[np.abs(astray) < _SHARES_ROUND_OFF] = 0
+        # Emigrants are lost by dying on the way, or by heading for no kept patch.
         lost = P * (1 - S + S * astray)
-        return shares * (P * S), R - lost, 1e-14 * (np.abs(R) + np.abs(lost))
+        round_off = _GAIN_ROUND_OFF * (np.abs(R) + np.abs(lost))
+        return _Budget(shares * (P * S), R - lost, round_off)
 
-    def _at_most(self, most: int) -> None:
-        checks.whole("the number of patches", len(self.R), 1, most)
+    def _check_size(self, fewest: int, most: int) -> None:
+        """Refuse too few patches or too many."""
+        checks.whole("the number of patches", len(self.R), fewest, most)

@@ -1,181 +1,130 @@
-"""The largest eigenvalue of a kernel without each of its patches in turn.
+"""The share of the leading eigenvalue that is lost with each patch in turn.
 
-Without patch i it lies between λ₂ and λ₁, where the resolvent's i-th diagonal
-entry, Σₖ vᵢₖ² / (z − λₖ), is zero. A few leading eigenpairs give the terms that
-matter. Gauss and Gauss-Radau quadrature bound the rest from both sides, and
-Lanczos steps tighten the bounds for those patches where they are still apart.
-
-An uneven kernel has no such formula, so each patch is removed in fact. One whose left
-and right eigenvector entries multiply to πᵢ costs at most πᵢ / max π, so few need be.
+Symmetric links have a formula for all the losses at once: see `secular`. Otherwise
+each patch is removed in fact. Few need be, since a patch whose left and right
+eigenvector entries multiply to πᵢ costs at most πᵢ / max π.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import eigh
 
-from patchdyn.checks import Array
-from patchdyn.landscape.kernel import Kernel
-from patchdyn.numerics import perron
+from patchdyn.checks import Array, Mask
+from patchdyn.landscape import secular
+from patchdyn.landscape.leading import leading_eigenvalue
+from patchdyn.landscape.secular import TOLERANCE
+from patchdyn.landscape.tiles import TiledMatrix
+from patchdyn.numerics import krylov, perron
+from patchdyn.numerics.balancing import balance_norm
 from patchdyn.numerics.errors import SolverError
-from patchdyn.numerics.krylov import arnoldi, lanczos
 
-TOLERANCE = 5e-9
-_SMALL, _LARGE, _BATCH = 500, 10_000, 1000
+# A dense eigendecomposition is the quickest way up to the first size, and fits in
+# memory up to the second.
+_DENSE_IS_QUICKEST = 500
+_DENSE_IS_POSSIBLE = 10_000
+# The most patches of a larger landscape that are removed one by one, and the residual
+# and the restarts of Lanczos's method for each.
 _MOST_ONE_BY_ONE = 2000
+_RESIDUAL = 1e-10
+_RESTARTS = 100
+# A loss that is known to be below this is given as zero.
+_NEGLIGIBLE_LOSS = 1e-9
+# Directed links with a root of 1 are balanced to this norm, safely above the root.
+_BALANCED_NORM = 1 + 1e-6
+# Dense products are quicker for a matrix that is fuller than this.
+_DENSE_SHARE = 0.2
 
 
-def losses(kernel: Kernel) -> Array:
-    """The share of the largest eigenvalue that goes with each patch."""
-    if not kernel.even:
-        return _uneven(kernel)
-    # With long dispersal few eigenvalues stand clear of zero, so ask for fewer.
-    tries = [(16, 15), (3, 15)] if kernel.size > _SMALL else []
-    for pairs, restarts in tries + [(16, 100)] * (kernel.size > _LARGE):
+class _Attempt(NamedTuple):
+    """How many leading modes to ask for, and how many restarts to allow for them."""
+
+    modes: int
+    restarts: int
+
+
+# With long dispersal few eigenvalues stand clear of zero, so the second asks for fewer.
+_QUICK_ATTEMPTS = (_Attempt(modes=16, restarts=15), _Attempt(modes=3, restarts=15))
+_PATIENT_ATTEMPT = _Attempt(modes=16, restarts=100)
+
+
+def losses(links: TiledMatrix) -> Array:
+    """Each patch's loss, in the order of the links' rows. The root must be above 0."""
+    if links.size == 1:
+        return np.ones(1)
+    if not links.symmetric:
+        return _directed_losses(links)
+    if links.size > _DENSE_IS_QUICKEST:
+        found = _bounded_losses(links)
+        if found is not None:
+            return found
+    if links.size <= _DENSE_IS_POSSIBLE:
+        return secular.losses_from_all_modes(links)
+    return _symmetric_losses_one_by_one(links)
+
+
+def _bounded_losses(links: TiledMatrix) -> Array | None:
+    """The losses from the first attempt that finds its leading modes, or None."""
+    attempts = list(_QUICK_ATTEMPTS)
+    if links.size > _DENSE_IS_POSSIBLE:
+        attempts.append(_PATIENT_ATTEMPT)
+    for attempt in attempts:
         with suppress(SolverError):
-            if (found := _by_bounds(kernel, pairs, restarts)) is not None:
-                return found
-            break
-    if kernel.size > _LARGE:
-        return _too_regular(kernel)
-    values, vectors = eigh(kernel.dense(), overwrite_a=True, driver="evd")
-    batches = np.split(vectors, range(_BATCH, kernel.size, _BATCH))
-    return np.concatenate([_roots(values, rows**2, np.zeros_like) for rows in batches])
+            return secular.losses_from_bounds(links, attempt.modes, attempt.restarts)
+    return None
 
 
-def _uneven(kernel: Kernel) -> Array:
-    top, found = kernel.leading(), np.zeros(kernel.size)
-    matrix = perron.evened(kernel.sparse() / top, 1 + 1e-6)
-    quick = matrix.toarray() if matrix.nnz > kernel.size**2 / 5 else matrix
+def _symmetric_losses_one_by_one(links: TiledMatrix) -> Array:
+    """The last resort for a large landscape: remove each patch that matters."""
 
-    def solved(kept: NDArray[np.bool_]) -> tuple[float, Array]:
-        def times(x: Array, transposed: bool) -> Array:
-            return kept * ((quick.T if transposed else quick) @ (kept * x))
+    def leading_mode(kept: Mask) -> krylov.Eigenpairs:
+        times = _among(kept, links.times)
+        return krylov.lanczos(times, kept.astype(float), 1, _RESIDUAL, _RESTARTS)
 
-        with suppress(SolverError):
-            return arnoldi(times, kernel.size)
-        return perron.root(matrix[kept][:, kept]), np.ones(kernel.size)
-
-    each = np.arange(kernel.size)
-    shares = solved(each >= 0)[1]
-    for i in kernel.progress("Removing patches", each[shares > 1e-9 * shares.max()]):
-        found[i] = 1 - solved(each != i)[0]
-    return found.clip(0, 1)
-
-
-def _too_regular(kernel: Kernel) -> Array:
-    """The last resort for a large, even kernel: each patch that matters, in turn."""
-    each, found = np.arange(kernel.size), np.zeros(kernel.size)
-
-    def solved(kept: NDArray[np.bool_]) -> tuple[Array, Array]:
-        return lanczos(
-            lambda x: kept * kernel.times(kept * x), kept.astype(float), 1, 1e-10, 100
-        )
-
-    (top,), vector = solved(each >= 0)
-    matter = np.flatnonzero(vector**2 > TOLERANCE * (vector**2).max())
-    if len(matter) > _MOST_ONE_BY_ONE:
+    whole = leading_mode(np.ones(links.size, dtype=bool))
+    importance = whole.vectors[:, 0] ** 2
+    candidates = np.flatnonzero(importance > TOLERANCE * importance.max())
+    if len(candidates) > _MOST_ONE_BY_ONE:
         raise SolverError(
-            f"the losses of {kernel.size:,} patches are too alike to find in good "
-            f"time; a landscape this regular must have at most {_LARGE:,}"
+            f"the losses of {links.size:,} patches are too alike to find in good "
+            f"time; a landscape this regular must have at most {_DENSE_IS_POSSIBLE:,}"
         )
-    for i in kernel.progress("Removing patches", matter):
-        found[i] = 1 - solved(each != i)[0][0] / top
+    found = np.zeros(links.size)
+    for patch in links.progress("Removing patches", candidates):
+        rest = leading_mode(np.arange(links.size) != patch)
+        found[patch] = 1 - rest.values[0] / whole.values[0]
     return found.clip(0, 1)
 
 
-def _roots(values: Array, weights: Array, rest: Callable[[Array], Array]) -> Array:
-    """Each row's loss, by bisection; ``rest(z)`` is the sum over other eigenvalues."""
-    top = values[-1]
-    low, high = (np.full(len(weights), value) for value in values[-2:])
-    while high[0] - low[0] > 1e-11 * top:
-        z = (low + high) / 2
-        above = (weights / (z[:, None] - values)).sum(axis=1) + rest(z) > 0
-        low, high = np.where(above, z, low), np.where(above, high, z)
-    return (1 - high / top).clip(0, 1)
+def _directed_losses(links: TiledMatrix) -> Array:
+    """Remove each patch that matters, from links that are scaled to a root of 1."""
+    size = links.size
+    # Balancing keeps the root of every part, and lets Arnoldi's method succeed.
+    balanced = balance_norm(links.sparse() / leading_eigenvalue(links), _BALANCED_NORM)
+    stored = balanced.toarray() if balanced.nnz > _DENSE_SHARE * size**2 else balanced
+
+    def arnoldi(kept: Mask) -> krylov.PerronPair:
+        return krylov.arnoldi(
+            _among(kept, stored.dot), _among(kept, stored.T.dot), size
+        )
+
+    def root_among(kept: Mask) -> float:
+        with suppress(SolverError):
+            return arnoldi(kept).root
+        return perron.root(balanced[kept][:, kept])
+
+    candidates = np.arange(size)
+    with suppress(SolverError):
+        whole = arnoldi(np.ones(size, dtype=bool))
+        importance = whole.left * whole.right
+        candidates = np.flatnonzero(importance > _NEGLIGIBLE_LOSS * importance.max())
+
+    found = np.zeros(size)
+    for patch in links.progress("Removing patches", candidates):
+        found[patch] = 1 - root_among(np.arange(size) != patch)
+    return found.clip(0, 1)
 
 
-def _by_bounds(kernel: Kernel, pairs: int, restarts: int) -> Array | None:
-    """The losses, or None if the bounds would take too long to meet."""
-    rng = np.random.default_rng(0)
-    start = rng.normal(size=kernel.size)
-    with kernel.progress("Finding the leading modes") as bar:
-
-        def times(vector: Array) -> Array:
-            bar.update()
-            return kernel.times(vector)
-
-        values, vectors = lanczos(times, start, pairs, 1e-12, restarts)
-    if values[-1] - values[-2] < TOLERANCE * values[-1]:
-        return np.zeros(kernel.size)
-
-    def deflate(block: Array) -> Array:
-        return block - vectors @ (vectors.T @ block)
-
-    def remainder(block: Array) -> Array:
-        return deflate(kernel.times(deflate(block)))
-
-    # Lanczos can miss a copy of a tied eigenvalue, so measure what it left. The
-    # shift keeps the tolerance meaningful when that is almost nothing.
-    start = rng.normal(size=kernel.size)
-    (shifted,), _ = lanczos(
-        lambda x: remainder(x) + values[-1] * x, start, 1, 1e-5, 4 * restarts
-    )
-    ceiling = shifted - values[-1] + 1e-4 * values[-1]
-    if ceiling >= values[-2]:
-        return None
-
-    weights = vectors**2
-
-    def bracket(
-        patches: NDArray[np.intp], alphas: list[Array], betas: list[Array]
-    ) -> Array:
-        """Upper and lower bounds on the loss, from Lanczos coefficients α and β²."""
-        pivot = ceiling - alphas[0]
-        for alpha, beta in zip(alphas[1:], betas[:-1], strict=True):
-            pivot = np.maximum(ceiling - alpha - beta / pivot, 1e-9 * values[-1])
-
-        def fraction(z: Array, tail: Array | float) -> Array:
-            for alpha, beta in zip(alphas[::-1], betas[::-1], strict=True):
-                tail = 1 / (z - alpha - beta * tail)
-            return mass[patches] * tail
-
-        last = ceiling - betas[-1] / pivot
-        gauss = _roots(values, weights[patches], lambda z: fraction(z, 0.0))
-        radau = _roots(values, weights[patches], lambda z: fraction(z, 1 / (z - last)))
-        return np.array([gauss, radau])
-
-    # The first Lanczos step needs only the diagonals of the matrix and its square.
-    first, second = kernel.moments()
-    mass = np.maximum(1 - weights.sum(axis=1), 1e-14)
-    mean = np.minimum((first - weights @ values) / mass, ceiling - 1e-9 * values[-1])
-    variance = np.maximum((second - weights @ values**2) / mass - mean**2, 0)
-    bounds = bracket(np.arange(kernel.size), [mean], [variance])
-    found = bounds.mean(axis=0)
-
-    unsure = np.flatnonzero(np.ptp(bounds, axis=0) > TOLERANCE)
-    budget = 2 * kernel.size
-    batch = min(_BATCH, 4_000_000 // kernel.size)
-    batches = np.split(unsure, range(batch, len(unsure), batch))
-    for patches in kernel.progress("Removing patches", batches):
-        current = deflate(1.0 * (np.arange(kernel.size)[:, None] == patches))
-        current /= np.sqrt(mass[patches])
-        behind = np.zeros_like(current)
-        alphas: list[Array] = []
-        betas: list[Array] = []
-        while len(patches):
-            if (budget := budget - len(patches)) < 0:
-                return None
-            ahead = remainder(current) - behind
-            alphas.append((ahead * current).sum(axis=0))
-            ahead -= alphas[-1] * current
-            betas.append((ahead**2).sum(axis=0))
-            bounds = bracket(patches, alphas, betas)
-            found[patches] = bounds.mean(axis=0)
-            keep = np.ptp(bounds, axis=0) > TOLERANCE
-            patches, norm = patches[keep], np.sqrt(betas[-1][keep])
-            current, behind = ahead[:, keep] / norm, current[:, keep] * norm
-            alphas, betas = [a[keep] for a in alphas], [b[keep] for b in betas]
-    return found
+def _among(kept: Mask, times: krylov.Product) -> krylov.Product:
+    """The product with a matrix whose other rows and columns are set to zero."""
+    return lambda vector: kept * times(kept * vector)

@@ -1,182 +1,118 @@
-"""Growth rates of sparse matrices that have no negative entry off the diagonal.
+"""Leading eigenvalues of sparse matrices with no negative entry off the diagonal.
 
-A general eigensolver can be far out on these: along a biased chain the
-eigenvector spans thousands of orders of magnitude. But z exceeds the growth rate
-exactly when eliminating zI − M without pivoting meets only positive pivots, and
-those pivots do not depend on how the patches are scaled.
+By the Perron-Frobenius theorem that eigenvalue, the Perron root, is real. A general
+eigensolver can be far out on it, since along a biased chain the eigenvector spans
+thousands of orders of magnitude. So the root is found by bisection: `elimination`
+says whether a number lies above it, however the patches are scaled. Each
+factorisation also gives a few steps of inverse iteration, whose Collatz-Wielandt
+bounds narrow the bracket much faster than halving does.
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lu_solve, solve_triangular
-from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
 
 from patchdyn.checks import Array
+from patchdyn.numerics.balancing import MOST_STEPS, WIDEST_RATIO, balance_rows
+from patchdyn.numerics.elimination import MOST_FILL as MOST_FILL  # released here
+from patchdyn.numerics.elimination import Solver, irreducible_blocks, shifted_solver
 from patchdyn.numerics.errors import SolverError
 
-MOST_FILL = 20_000_000
-_HUGE, _TRIES = 1e250, 2000
+# A bracket is closed at this share of the flows, which is about ten roundings.
+_RATE_TOLERANCE = 2e-15
+# The bracket of a root is closed at this share of the root itself.
+_ROOT_TOLERANCE = 1e-13
+# A growth rate below this share of the flows has no sign that can be trusted.
+_ROUND_OFF = 1e-14
+# So many solves cost about as much as one more factorisation.
+_INVERSE_ITERATIONS = 12
+# An iterate with an entry above this is about to overflow.
+_LARGEST_ITERATE = 1e300
+# Columns of an inverse are found so many at a time, to bound the memory.
+_COLUMNS_AT_ONCE = 256
 
 
 def growth_rate(matrix: sparse.csr_array) -> float:
-    """The eigenvalue with the largest real part; 0.0 if within round-off of it."""
+    """The eigenvalue with the largest real part; 0.0 if within round-off of zero."""
     rate = matrix.diagonal().max()
-    for _, block in _blocks(matrix):
-        if (found := _root(block, rate)) > rate:
-            flow = (block.sum(axis=0) - block.diagonal()).max()
-            rate = max(rate, 0) if abs(found) < 1e-14 * flow else found
+    for members in irreducible_blocks(matrix):
+        block = matrix[members][:, members]
+        flow = (block.sum(axis=0) - block.diagonal()).max()
+        found = _block_root(block, rate, _RATE_TOLERANCE, flow)
+        if found > rate:
+            rate = max(rate, 0) if abs(found) < _ROUND_OFF * flow else found
     return float(rate)
 
 
 def root(matrix: sparse.csr_array) -> float:
-    """The Perron root of a non-negative matrix, however small beside its entries."""
+    """The Perron root of a matrix with no negative entry."""
     found = matrix.diagonal().max()
-    for _, block in _blocks(matrix):
-        found = _root(block, found, relative=True)
+    for members in irreducible_blocks(matrix):
+        found = _block_root(matrix[members][:, members], found, _ROOT_TOLERANCE, 0)
     return float(found)
-
-
-def evened(matrix: sparse.csr_array, z: float) -> sparse.csr_array:
-    """A non-negative matrix rescaled to a norm of at most z, which exceeds its root.
-
-    The rescaling keeps the root of every part, and undoes a bias along a chain.
-    """
-    by_rows, by_columns = _balanced(matrix, z), _balanced(matrix.T.tocsr(), z).T
-    return sparse.csr_array(by_rows.sqrt() * by_columns.sqrt())
 
 
 def inverse_diagonal(matrix: sparse.csr_array) -> Array:
     """The diagonal of (−M)⁻¹, for a matrix whose growth rate is negative."""
     diagonal = -1 / matrix.diagonal()
-    for members, block in _blocks(matrix):
-        solve = solver(_balanced(block, 0), 0)
-        assert solve is not None
-        each = np.arange(len(members))
-        for batch in np.split(each, each[256::256]):
-            columns = solve(1.0 * (each[:, None] == batch))
-            diagonal[members[batch]] = columns[batch, batch - batch[0]]
+    for members in irreducible_blocks(matrix):
+        # Balancing leaves the diagonal of the inverse as it is.
+        solve = shifted_solver(balance_rows(matrix[members][:, members], 0), 0)
+        if solve is None:
+            raise SolverError("the growth rate is too near zero to invert the matrix")
+        size = len(members)
+        for start in range(0, size, _COLUMNS_AT_ONCE):
+            count = min(_COLUMNS_AT_ONCE, size - start)
+            columns = solve(np.eye(size, count, -start))
+            diagonal[members[start : start + count]] = columns.diagonal(-start)
     return diagonal
 
 
-def _blocks(
-    matrix: sparse.csr_array,
-) -> Iterator[tuple[NDArray[np.intp], sparse.csr_array]]:
-    """Each set of two or more patches that can all reach each other, in band order."""
-    _, labels = connected_components(matrix, connection="strong")
-    for members in np.split(np.argsort(labels), np.bincount(labels).cumsum()[:-1]):
-        if len(members) > 1:
-            block = matrix[members][:, members]
-            pattern = abs(block) + abs(block.T) + sparse.eye_array(len(members))
-            order = reverse_cuthill_mckee(pattern.tocsr(), symmetric_mode=True)
-            pattern = pattern.tocsr()[order][:, order]
-            first = np.minimum.reduceat(pattern.indices, pattern.indptr[:-1])
-            fill = int((np.arange(len(members)) - first).sum())
-            # A tree is eliminated leaves first, which adds no entries at all.
-            if fill > MOST_FILL and pattern.nnz > 3 * len(members) - 2:
-                raise ValueError(
-                    f"the links must fit within a band of {MOST_FILL:,} entries, "
-                    f"but {len(members):,} interlinked patches need {fill:,}"
-                )
-            yield members[order], block[order][:, order]
+def _block_root(
+    block: sparse.csr_array, floor: float, tolerance: float, scale: float
+) -> float:
+    """The larger of ``floor`` and the Perron root of an irreducible block.
 
-
-def solver(block: sparse.csr_array, z: float) -> Callable[[Array], Array] | None:
-    """Solves (zI − M) x = b if z exceeds the growth rate; None if it does not."""
-    shifted = sparse.csc_array(z * sparse.eye_array(block.shape[0]) - block)
-    if shifted.nnz > max(10_000, block.shape[0] ** 2 / 10):
-        factors = shifted.toarray()
-        with np.errstate(all="ignore"):
-            if not _eliminate(factors):
-                return None
-        return partial(lu_solve, (factors, np.arange(len(factors))), check_finite=False)
-    options = {"SymmetricMode": True, "Equil": False}
-    try:
-        lu = splu(shifted, "NATURAL", diag_pivot_thresh=0, options=options)
-    except RuntimeError:
-        # A pivot is exactly zero, or an overflow has made it look so.
-        raise OverflowError from None
-    pivots = lu.U.diagonal()
-    if (pivots > 0).all() and (lu.perm_r == lu.perm_c).all():
-        return lu.solve
-    if not np.isfinite(pivots[np.argmin(pivots > 0)]):
-        raise OverflowError
-    return None
-
-
-def _eliminate(a: Array) -> bool:
-    """Factor in place, half by half and with no pivoting, while pivots are positive."""
-    if len(a) == 1:
-        if not np.isfinite(a[0, 0]):
-            raise OverflowError
-        return bool(a[0, 0] > 0)
-    top, rest = slice(len(a) // 2), slice(len(a) // 2, None)
-    if not _eliminate(a[top, top]):
-        return False
-    solve = partial(solve_triangular, a[top, top], check_finite=False)
-    a[top, rest] = solve(a[top, rest], lower=True, unit_diagonal=True)
-    a[rest, top] = solve(a[rest, top].T, trans="T").T
-    a[rest, rest] -= a[rest, top] @ a[top, rest]
-    return _eliminate(a[rest, rest])
-
-
-def _balanced(block: sparse.csr_array, target: float) -> sparse.csr_array:
-    """A similar matrix with row sums up to ``target``, so that no solve overflows."""
-    z = target
-    for _ in range(_TRIES):
-        safe = block.sum(axis=1).max()
-        if safe < target:
-            return block
-        try:
-            solve = solver(block, z)
-        except OverflowError:
-            solve = None
-        scale = solve(np.ones(block.shape[0])) if solve else None
-        if scale is None or not scale.max() < _HUGE * scale.min():
-            # Too far for one step: scale part of the way first.
-            z = (z + safe) / 2 if z < safe else z + 1e-14 * abs(block).max()
-            continue
-        entries = block.tocoo()
-        data = entries.data * (scale[entries.col] / scale[entries.row])
-        block = sparse.csr_array((data, entries.coords), block.shape)
-        if z == target:
-            return block
-        z = max(target, z - 2 * abs(safe - z))
-    raise SolverError(
-        "the network is too long and too biased to solve in floating point"
-    )
-
-
-def _root(block: sparse.csr_array, floor: float, relative: bool = False) -> float:
-    """The larger of ``floor`` and the growth rate of a strongly connected block."""
-    sums = [block.sum(axis=axis) for axis in (0, 1)]
-    low, high = max(floor, *map(np.min, sums)), min(map(np.max, sums))
-    flow = 0 if relative else (sums[0] - block.diagonal()).max()
-    shape, step = np.ones(block.shape[0]), 0.5
-    for _ in range(_TRIES):
-        if high - low <= (1e-13 if relative else 2e-15) * max(flow, abs(high)):
+    The error is ``tolerance`` times the larger of ``scale`` and the root.
+    """
+    # The root lies between the least and the greatest row sum, and column sum.
+    row_sums = block.sum(axis=1)
+    column_sums = block.sum(axis=0)
+    low = max(floor, row_sums.min(), column_sums.min())
+    high = min(row_sums.max(), column_sums.max())
+    vector = np.ones(block.shape[0])
+    step = 0.5
+    for _ in range(MOST_STEPS):
+        if high - low <= tolerance * max(scale, abs(high)):
             return low
         z = high - step * (high - low)
         try:
-            solve = solver(block, z)
+            solve = shifted_solver(block, z)
         except OverflowError:
-            block, shape, step = _balanced(block, high), np.ones_like(shape), step / 4
+            # Balance the block, and try nearer to where that holds.
+            block = balance_rows(block, high)
+            vector = np.ones_like(vector)
+            step /= 4
             continue
         step = 0.5
         if solve is None:
             low = z
-            continue
-        high = z
-        # Inverse iteration narrows the bracket for free, while it stays in range.
-        for _ in range(12):
-            after = solve(shape)
-            if not after.max() < _HUGE * min(after.min(), 1e50):
-                break
-            ratios = shape / after
-            low, high = max(low, z - ratios.max()), min(high, z - ratios.min())
-            shape = after / after.max()
+        else:
+            low, high, vector = _inverse_iteration(solve, z, low, vector)
     raise SolverError("the growth rate did not converge")
+
+
+def _inverse_iteration(
+    solve: Solver, z: float, low: float, vector: Array
+) -> tuple[float, float, Array]:
+    """Narrow the bracket from ``low`` to z, and improve the eigenvector."""
+    high = z
+    for _ in range(_INVERSE_ITERATIONS):
+        image = solve(vector)
+        if not image.max() < min(WIDEST_RATIO * float(image.min()), _LARGEST_ITERATE):
+            break
+        # z less the root lies between the least and the greatest of these.
+        ratios = vector / image
+        low = max(low, z - ratios.max())
+        high = min(high, z - ratios.min())
+        vector = image / image.max()
+    return low, high, vector

@@ -25,7 +25,7 @@ from patchdyn.tables import Survey
 @lru_cache(maxsize=2)
 def _layout(model: Landscape | Network) -> tuple[Array, list[list[Array]], float]:
     """The patches' centres and rings, east and north of a corner; the map's height."""
-    xy, owners = model.xy, np.empty(0, int)
+    xy, owners = np.asarray(model.xy), np.empty(0, int)
     if isinstance(model, Landscape) and model.shapes is not None:
         import shapely
 
@@ -39,7 +39,7 @@ def _layout(model: Landscape | Network) -> tuple[Array, list[list[Array]], float
         east = (xy[:, 0] - xy[0, 0] + 180) % 360 - 180
         flat = np.column_stack([east * np.cos(np.radians(xy[:, 1].mean())), xy[:, 1]])
         xy = EARTH_RADIUS_KM * np.radians(flat)
-    xy, count = xy - xy.min(axis=0), len(model.xy)
+    xy, count = xy - xy.min(axis=0), len(model.names)
     rings: list[list[Array]] = [[] for _ in range(count)]
     if len(owners):
         pieces = np.split(xy[count:], np.bincount(ring).cumsum()[:-1])

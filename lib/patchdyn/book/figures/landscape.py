@@ -55,7 +55,7 @@ def loss_map(land: Landscape, shares: Array, title: str) -> Axes:
     Axes
         The map, with a key to ``CLASSES`` along its top.
     """
-    east, north = land.xy.T
+    east, north = np.asarray(land.xy).T
     ax = style.panel("east (km)", "north (km)", aspect="equal", title=title)
     ax.scatter(east, north, s=8 + 900 * shares, c=colours(shares), lw=0)
 
@@ -141,13 +141,14 @@ def river(network: Network, values: Array) -> Axes:
     ax = style.sketch((-1.5, 15.5), (-1, 10.5))
     links = sparse.coo_array(network.shares)
     downstream = links.data > 0.5
-    sources = network.xy[links.col[downstream]]
-    targets = network.xy[links.row[downstream]]
+    xy = np.asarray(network.xy)
+    sources = xy[links.col[downstream]]
+    targets = xy[links.row[downstream]]
     for source, target in zip(sources, targets, strict=True):
         gap = 0.35 * (target - source) / np.linalg.norm(target - source)
         style.arrow(ax, source + gap, target - gap, MUTED)
 
-    for (x, y), name, value in zip(network.xy, network.names, values, strict=True):
+    for (x, y), name, value in zip(xy, network.names, values, strict=True):
         color = PERSISTS if value == values.min() else INK
         style.dots(ax, x, y, color)
         text = f"{name}\n{value:.2f}"
