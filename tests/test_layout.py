@@ -17,6 +17,7 @@ PAPERS = claims.papers()
 LAYERS = [
     ["checks", "resources"],
     ["numerics", "sweeps"],
+    ["solvers"],
     [*PAPERS, "landscape", "symbolic"],
     ["tables"],
     ["book"],

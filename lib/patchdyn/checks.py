@@ -346,7 +346,7 @@ def field(
         What the check takes after the name and the value.
     """
     clean = check(name, getattr(model, name), *args, **options)
-    store(model, **{name: clean})
+    object.__setattr__(model, name, clean)
 
 
 def store(model: object, /, **fields: object) -> None:
@@ -368,9 +368,11 @@ def store(model: object, /, **fields: object) -> None:
 
 def _is_real(value: object) -> TypeGuard[float]:
     """Whether a value is a real number that a float can hold."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        return False
-    return not (isinstance(value, int) and abs(value) > sys.float_info.max)
+    if isinstance(value, float):
+        return True
+    if isinstance(value, int):
+        return not isinstance(value, bool) and abs(value) <= sys.float_info.max
+    return isinstance(value, Real)
 
 
 def _fits(shape: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:

@@ -1,69 +1,121 @@
 """Levin (1974): species that interact within patches and migrate between them."""
 
-import math
-from collections.abc import Iterable, Sequence
-from copy import copy
-from dataclasses import dataclass, field
-from decimal import Context, Decimal, localcontext
+from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import product
-from typing import Any
+from itertools import permutations, product
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from patchdyn import checks
-from patchdyn.checks import Array
-from patchdyn.numerics import settling
-from patchdyn.numerics.equilibrium import Equilibrium
-from patchdyn.numerics.errors import SolverError
+from patchdyn.checks import Array, MatrixLike
+from patchdyn.numerics import precision, settling
+from patchdyn.numerics.equilibrium import Eigenvalues, Equilibrium
 from patchdyn.numerics.integrate import trajectory
+from patchdyn.numerics.precision import extra_digits, long, sqrt, to_float
+from patchdyn.solvers.levin_moves import Moves
+from patchdyn.solvers.levin_scales import Scales
 
 TWO_PATCHES = ((0, 1), (1, 0))
-# Closed forms are evaluated with so many digits that no cancellation reaches a float.
-_PRECISE = Context(prec=200)
+# Rates within this share of a threshold are taken to be on it, but for round-off.
+_ON_THRESHOLD_OF_D = 1e-13
+_ON_HYPERBOLA = 1e-15
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Occupancy:
-    """Eq. 1: the shares q of two types of patch that an invader holds.
+    """An invader in a landscape with two types of patch (eq. 1).
 
-    ``m[i, j]`` is its rate of colonising type j from type i. It dies out of type i
-    at rate ``e[i] + c[i] p[i]``, where ``p`` is the resident's share.
+    It colonises free patches, and dies out of them by chance or through a resident
+    competitor. A state is the share q of each type that it holds.
+
+    Parameters
+    ----------
+    m
+        ``m[i, j]`` is the rate at which it colonises type j from type i: 2 × 2
+        rates of at least 0.
+    e
+        The rate at which it dies out of a patch by chance, at least 0.
+    c
+        The further rate at which it does so beside the resident, at least 0.
+    p
+        The share of the patches that the resident holds, from 0 to 1. Like ``e``
+        and ``c``, it is one number, or one for each type.
+
+    Raises
+    ------
+    ValueError
+        If an argument has the wrong shape, or is outside its range.
+
+    Examples
+    --------
+    >>> Occupancy(m=[[1, 1], [1, 1]], e=0.5, c=2, p=0.5).empty().eigenvalues
+    array([ 0.5, -1.5])
     """
 
-    m: Any
-    e: Any
-    c: Any
-    p: Any
+    m: Array
+    e: Array
+    c: Array
+    p: Array
 
-    def __post_init__(self) -> None:
-        checks.field(self, "m", checks.array, (2, 2), 0)
-        for name, high in (("e", math.inf), ("c", math.inf), ("p", 1)):
-            checks.field(self, name, checks.one_or_each, 2, 0, high)
+    def __init__(self, m: ArrayLike, e: ArrayLike, c: ArrayLike, p: ArrayLike) -> None:
+        checks.store(
+            self,
+            m=checks.array("m", m, (2, 2), low=0),
+            e=checks.one_or_each("e", e, 2, low=0),
+            c=checks.one_or_each("c", c, 2, low=0),
+            p=checks.one_or_each("p", p, 2, low=0, high=1),
+        )
 
     def empty(self) -> Equilibrium:
-        """The state without the invader, which is stable if the invasion fails."""
-        m11, m12, m21, m22 = map(Decimal, self.m.ravel())
-        e, c, p = (list(map(Decimal, each)) for each in (self.e, self.c, self.p))
-        with localcontext(_PRECISE):
-            first, second = m11 - e[0] - c[0] * p[0], m22 - e[1] - c[1] * p[1]
-            values = _eigenvalues(first, m21, m12, second)
-        return Equilibrium(np.zeros(2), values.copy, values[0].real < 0)
+        """The state without the invader.
+
+        Returns
+        -------
+        Equilibrium
+            It is stable if the invasion fails. Its leading eigenvalue is the growth
+            rate of a rare invader.
+        """
+        with extra_digits(self) as model:
+            loss = model.e + model.c * model.p
+            values = precision.eigenvalues(model.m.T - np.diag(loss))
+        return Equilibrium(np.zeros(2), values.copy, known_stable=values[0].real < 0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Community:
-    """Eq. 7 with Lotka-Volterra patches. ``state[μ, i]`` is species i in patch μ::
+    """Any number of species on any network, with Lotka-Volterra patches (eq. 7).
+
+    A state is the array of densities ``x[μ, i]``, for species i in patch μ::
 
         dx[μ,i]/dt = x[μ,i] (growth[i] − Σ_j interactions[i,j] x[μ,j])
                      + migration[i] Σ_ν links[ν,μ] (x[ν,i] − x[μ,i])
 
-    ``links`` may be dense or sparse, and ``migration`` one number for all. A link pulls
-    the density in μ towards that in ν and takes nothing from ν, so migration conserves
-    animals only if each patch's links in and out have the same sum.
+    Parameters
+    ----------
+    growth
+        Each species' growth rate when all are rare, of either sign.
+    interactions
+        ``interactions[i, j]`` is how much one unit of species j lowers the growth
+        rate of species i. It is negative where j helps i.
+    migration
+        Each species' rate of migration, or one for all; at least 0.
+    links
+        ``links[ν, μ]`` is how strongly the density in μ is pulled towards that in
+        ν: a square matrix, dense or sparse, of numbers that are at least 0. A link
+        takes nothing from ν, so migration conserves animals only if each patch's
+        links in and out have the same sum.
+
+    Raises
+    ------
+    ValueError
+        If an argument has the wrong shape, or is outside its range.
+
+    Examples
+    --------
+    Two rivals, each of which would exclude the other from a lone patch, coexist.
 
     >>> rivals = Community([1, 1], [[1, 2], [2, 1]], 0.05, [[0, 1], [1, 0]])
     >>> rest = rivals.settle([[0, 1], [1, 0]])
@@ -71,200 +123,234 @@ class Community:
     ([[0.0531, 0.8469], [0.8469, 0.0531]], True)
     """
 
-    growth: Any
-    interactions: Any
-    migration: Any
-    links: Any
-    _transport: sparse.csr_array = field(init=False, repr=False)
+    growth: Array
+    interactions: Array
+    migration: Array
+    links: Array | sparse.csr_array
 
-    def __post_init__(self) -> None:
-        checks.field(self, "growth", checks.array, (None,))
-        species = checks.whole("the length of growth", len(self.growth), 1)
-        checks.field(self, "interactions", checks.array, (species, species))
-        checks.field(self, "migration", checks.one_or_each, species, 0)
-        links = checks.square("links", self.links, 0)
-        kept = links if sparse.issparse(self.links) else links.toarray()
-        object.__setattr__(self, "links", kept)
-        # Each link moves each species: its entries pair with the diagonal's.
-        link, size = links.tocoo(), links.shape[0] * species
-        source, target = (
-            (ends[:, None] * species + np.arange(species)).ravel()
-            for ends in link.coords
+    def __init__(
+        self,
+        growth: ArrayLike,
+        interactions: ArrayLike,
+        migration: ArrayLike,
+        links: MatrixLike,
+    ) -> None:
+        growth = checks.array("growth", growth, (None,))
+        species = checks.whole("the length of growth", len(growth), low=1)
+        interactions = checks.array("interactions", interactions, (species, species))
+        migration = checks.one_or_each("migration", migration, species, low=0)
+        checked_links = checks.square("links", links, low=0)
+        checks.store(
+            self,
+            growth=growth,
+            interactions=interactions,
+            migration=migration,
+            links=checked_links if sparse.issparse(links) else checked_links.toarray(),
         )
-        flow = np.outer(link.data, self.migration).ravel() * (source != target)
-        places = np.tile(target, 2), np.concatenate([source, target])
-        entries = np.concatenate([flow, -flow])
-        transport = sparse.csr_array((entries, places), (size, size))
-        transport.eliminate_zeros()
-        object.__setattr__(self, "_transport", transport)
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of a state: patches, species."""
+        """The shape of a state: the number of patches, and of species."""
         return self.links.shape[0], len(self.growth)
 
     def rates(self, state: ArrayLike) -> Array:
-        """The rate of change of each density, in the shape of ``state``."""
-        x = checks.array("state", state, self.shape).ravel()
-        return self._careful_rates(x).reshape(self.shape)
+        """The right-hand side of eq. 7.
 
-    def jacobian(self, state: ArrayLike) -> Any:
-        """The Jacobian, in the order of ``state.ravel()``; sparse if ``links`` is."""
+        Parameters
+        ----------
+        state
+            The density of each species (column) in each patch (row).
+
+        Returns
+        -------
+        ndarray
+            The rate of change of each, in the same shape.
+        """
+        x = checks.array("state", state, self.shape)
+        return self._rates(x.ravel()).reshape(self.shape)
+
+    def jacobian(self, state: ArrayLike) -> Array | sparse.csr_array:
+        """The Jacobian of eq. 7.
+
+        Parameters
+        ----------
+        state
+            The density of each species (column) in each patch (row).
+
+        Returns
+        -------
+        ndarray or scipy.sparse.csr_array
+            A matrix in the order of ``state.ravel()``. It is sparse if ``links`` is.
+        """
         matrix = self._jacobian(checks.array("state", state, self.shape).ravel())
         return matrix.tocsr() if sparse.issparse(self.links) else matrix.toarray()
 
     def time_course(
         self, start: ArrayLike, times: ArrayLike, ceiling: float | None = None
     ) -> Array:
-        """The state at each of ``times``, or until a density passes ``ceiling``."""
-        start = checks.array("start", start, self.shape, 0)
-        self._check_pace()
-        floor = np.tile(self._sizes(start)[2], self.shape[0])
-        return trajectory(
-            lambda x: self._careful_rates(x.ravel()), start, times, ceiling, atol=floor
-        )
+        """Follow the community through time.
+
+        Parameters
+        ----------
+        start
+            The density of each species (column) in each patch (row); at least 0.
+        times
+            Two or more rising times, of which the first is that of the start.
+        ceiling
+            The run stops early if a density is above this.
+
+        Returns
+        -------
+        ndarray
+            The densities, indexed by time, patch and species.
+
+        Raises
+        ------
+        SolverError
+            If the run diverges, or a species migrates over 1e9 times as fast as it
+            grows.
+        """
+        start = checks.array("start", start, self.shape, low=0)
+        self._scales.check_migration(self._moves.total.reshape(self.shape))
+        floor = self._in_every_patch(self._scales.floor(start))
+        course = trajectory(self._rates, start.ravel(), times, ceiling, atol=floor)
+        return course.reshape(-1, *self.shape)
 
     def settle(self, start: ArrayLike, max_steps: int = 50_000) -> Equilibrium:
-        """The equilibrium reached. ``SolverError`` if the run cycles or diverges.
+        """Run the community until it comes to rest.
 
-        A start that lacks a species, or is exactly balanced, can reach an unstable one.
-        An invader is never lost to round-off, but one that falls below 1e-12 of its
-        usual density returns at an unresolved time. The result's eigenvalues come from
-        the dense Jacobian, so asking for them is slow past a few thousand densities.
+        A start that lacks a species, or is exactly balanced, can reach an unstable
+        equilibrium. An invader is never lost to round-off, but one that falls below
+        1e-12 of its usual density returns at an unresolved time.
 
-        It is a ``SolverError`` too if a species migrates over 1e9 times as fast as it
-        grows, or if you ask for a leading eigenvalue that round-off has swamped.
+        Parameters
+        ----------
+        start
+            The density of each species (column) in each patch (row); at least 0.
+        max_steps
+            The most steps that the solver may take, at least 1.
+
+        Returns
+        -------
+        Equilibrium
+            The state reached. Its eigenvalues and its stability come from the dense
+            Jacobian, so asking for them is slow past a few thousand densities.
+
+        Raises
+        ------
+        SolverError
+            If the run cycles or diverges, or a species migrates over 1e9 times as
+            fast as it grows. Asking for a leading eigenvalue that round-off has
+            swamped raises it too.
         """
-        x = checks.array("start", start, self.shape, 0).flatten()
-        max_steps = checks.whole("max_steps", max_steps, 1)
+        start = checks.array("start", start, self.shape, low=0)
+        max_steps = checks.whole("max_steps", max_steps, low=1)
+        x = start.flatten()
         if x.any():
-            self._check_pace()
+            self._scales.check_migration(self._moves.total.reshape(self.shape))
             # What no migrant can reach stays exactly zero, out of the solver's way.
-            paths = dijkstra(
-                abs(self._transport.T), indices=x.nonzero()[0], min_only=True
-            )
-            alive = np.isfinite(paths)
-            x[alive] = settling.settle(self._system(x, alive), x[alive], max_steps)
+            present = self._moves.reachable_from(x > 0)
+            system = self._system(start).restricted_to(present)
+            x[present] = settling.settle(system, x[present], max_steps)
         return Equilibrium(x.reshape(self.shape), partial(self._spectrum, x))
 
-    @cached_property
-    def _pace(self) -> Array:
-        """Each species' usual rate of change."""
-        pace = np.abs(self.growth)
-        return np.where(pace > 0, pace, pace.max() or self.migration.max() or 1.0)
-
-    def _check_pace(self) -> None:
-        leaving = -self._transport.diagonal().reshape(self.shape)
-        if (ratio := (leaving / self._pace).max()) > 1.001e9:
-            raise SolverError(
-                f"migration is {ratio:.3g} times as fast as growth, which is lost to "
-                "round-off beyond 1e9: treat patches so well mixed as one"
-            )
-
-    def _sizes(self, start: Array) -> tuple[Array, Array, Array]:
-        """Each species' usual density, a runaway one, and the least to resolve."""
-        effects = np.abs(self.interactions)
-        # The densities at which each species (column) starts to matter to each other.
-        matters = self._pace[:, None] / np.where(effects > 0, effects, np.nan)
-        ends = np.fmin.reduce(matters), np.fmax.reduce(matters)
-        scale, largest = np.where(np.isnan(ends), 1, ends)
-        founded = start.reshape(self.shape).max(axis=0)
-        floor = np.clip(settling.RTOL * founded, 1e-100 * scale, settling.ATOL * scale)
-        return scale, 1e12 * np.maximum(largest, founded), floor
-
-    def _spectrum(self, x: Array) -> NDArray[Any]:
-        values = np.linalg.eigvals(self._jacobian(x).toarray())
-        fastest, leading = np.abs(values).max(), abs(values.real.max())
-        if fastest > max(1e12 * leading, 1e8 * self._pace.min()):
-            raise SolverError(
-                f"the leading eigenvalue is lost to round-off beside one of size "
-                f"{fastest:.3g}: the rates differ too widely to judge stability"
-            )
-        return values
+    # Below, x holds all the densities in one vector, patch by patch.
 
     def _per_head(self, x: Array) -> Array:
-        crowding = x.reshape(-1, len(self.growth)).dot(self.interactions.T)
-        return (self.growth - crowding).ravel()
+        """The growth rate of each species in each patch, apart from migration."""
+        by_patch = x.reshape(-1, len(self.growth))
+        return (self.growth - by_patch.dot(self.interactions.T)).ravel()
 
     def _rates(self, x: Array) -> Array:
-        return x * self._per_head(x) + self._transport @ x
-
-    def _careful_rates(self, x: Array) -> Array:
-        """Slower, but fast migration between like patches cannot swamp the growth."""
+        """Eq. 7."""
         moves = self._moves
-        flows = moves.data * (x[moves.col] - x[moves.row])
-        return x * self._per_head(x) + np.bincount(moves.row, flows, x.size)
-
-    @cached_property
-    def _moves(self) -> sparse.coo_array:
-        return self._transport.tocoo()
-
-    @cached_property
-    def _places(self) -> NDArray[np.intp]:
-        """The row and the column of each of ``_entries``."""
-        species, each = self.shape[1], np.arange(self._transport.shape[0])
-        row = each.repeat(species)
-        column = row - row % species + np.tile(np.arange(species), each.size)
-        return np.hstack([(row, column), (each, each), self._moves.coords])
-
-    def _entries(self, x: Array) -> Array:
-        """Entries that share a place are left to be summed, so the pattern is fixed."""
-        meetings = -x.reshape(*self.shape, 1) * self.interactions
-        return np.concatenate([meetings.ravel(), self._per_head(x), self._moves.data])
+        # Subtracting first keeps fast migration between like patches at exactly 0.
+        flows = moves.rate * (x[moves.source] - x[moves.target])
+        return x * self._per_head(x) + np.bincount(moves.target, flows, x.size)
 
     def _jacobian(self, x: Array) -> sparse.coo_array:
-        return sparse.coo_array((self._entries(x), self._places), (x.size, x.size))
+        """The derivatives of eq. 7."""
+        column = (*self.shape, 1)
+        own_growth = self._per_head(x).reshape(column) * np.eye(len(self.growth))
+        return self._moves.jacobian(own_growth - x.reshape(column) * self.interactions)
 
-    def _system(self, start: Array, alive: NDArray[np.bool_]) -> settling.System:
-        """The model on the densities in ``alive`` alone."""
-        everywhere = alive.all()
-        transport = self._transport if everywhere else self._transport[alive][:, alive]
-        kept = alive[self._places].all(axis=0)
-        places = (alive.cumsum() - 1)[self._places[:, kept]]
-        pattern = sparse.coo_array((np.ones(kept.sum()), places), transport.shape)
+    def _spectrum(self, x: Array) -> Eigenvalues:
+        values = np.linalg.eigvals(self._jacobian(x).toarray())
+        self._scales.check_eigenvalues(values)
+        return values
 
-        def whole(part: Array) -> Array:
-            if everywhere:
-                return part
-            x = np.zeros(alive.size)
-            x[alive] = part
-            return x
+    def _system(self, start: Array) -> settling.System:
+        """Eq. 7 with its scales, as `settling.settle` takes it."""
 
-        def jacobian(part: Array) -> sparse.coo_array:
-            # A copy skips the checks that a new sparse array would repeat at each call.
-            matrix = copy(pattern)
-            matrix.data = self._entries(whole(part))[kept]
-            return matrix
+        def growth(x: Array) -> sparse.csr_array:
+            return self._moves.matrix + sparse.diags_array(self._per_head(x))
 
-        def each(by_species: Array) -> Array:
-            return np.tile(by_species, self.shape[0])[alive]
+        def turnover(x: Array) -> Array:
+            meetings = abs(x).reshape(self.shape) @ abs(self.interactions).T
+            return self._moves.total + (abs(self.growth) + meetings).ravel()
 
-        effects = np.abs(self.interactions)
-        scale, ceiling, floor = self._sizes(start)
-        leaving = np.abs(transport.diagonal()) + each(np.abs(self.growth))
         return settling.System(
-            rates=self._rates if everywhere else lambda x: self._rates(whole(x))[alive],
-            jacobian=jacobian,
-            growth=lambda x: (
-                transport + sparse.diags_array(self._per_head(whole(x))[alive])
-            ),
-            turnover=lambda x: (
-                leaving + (abs(whole(x)).reshape(self.shape) @ effects.T).ravel()[alive]
-            ),
-            scale=each(scale),
-            ceiling=each(ceiling),
-            pace=each(self._pace),
-            floor=each(floor),
+            self._rates,
+            self._jacobian,
+            growth,
+            turnover,
+            scale=self._in_every_patch(self._scales.usual),
+            ceiling=self._in_every_patch(self._scales.ceiling(start)),
+            pace=self._in_every_patch(self._scales.pace),
+            floor=self._in_every_patch(self._scales.floor(start)),
         )
+
+    def _in_every_patch(self, by_species: Array) -> Array:
+        return np.tile(by_species, self.shape[0])
+
+    @cached_property
+    def _moves(self) -> Moves:
+        return Moves(sparse.csr_array(self.links), self.migration)
+
+    @cached_property
+    def _scales(self) -> Scales:
+        return Scales(self.growth, self.interactions, self.migration)
+
+
+class _RestState(NamedTuple):
+    """An equilibrium of `Competition`, in long numbers."""
+
+    x1: float
+    y1: float
+    x2: float
+    y2: float
+    stable: bool
 
 
 @dataclass(frozen=True)
 class Competition:
-    """Eq. 14: two like competitors on two patches. A state is (x1, y1, x2, y2).
+    """Two like competitors, x and y, on two patches (eq. 14).
 
-    Each grows at rate ``R``, is checked by its own kind at ``a`` and by the other
-    at ``b``, and migrates at rate ``D``.
+    In patch 1, and likewise for y and for patch 2::
 
+        dx₁/dt = x₁ (R − a x₁ − b y₁) + D (x₂ − x₁)
+
+    A state is (x₁, y₁, x₂, y₂).
+
+    Parameters
+    ----------
+    R
+        The growth rate of either species when both are rare; above 0.
+    a
+        How much one unit of its own kind lowers that rate; above 0.
+    b
+        How much one unit of the other species does; at least 0. If b > a, the
+        commoner species wins a lone patch.
+    D
+        The rate of migration, at least 0.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
     >>> [len(Competition(1, 1, 2, D).equilibria()) for D in (0, 0.05, 0.15, 0.2)]
     [16, 10, 6, 4]
     """
@@ -275,104 +361,176 @@ class Competition:
     D: float
 
     def __post_init__(self) -> None:
-        for name in ("R", "a", "b", "D"):
-            checks.field(self, name, checks.number, 0, above=name in "Ra")
+        checks.field(self, "R", checks.number, low=0, above=True)
+        checks.field(self, "a", checks.number, low=0, above=True)
+        checks.field(self, "b", checks.number, low=0)
+        checks.field(self, "D", checks.number, low=0)
 
     def community(self) -> Community:
-        """The same model in general form."""
-        a, b = self.a, self.b
-        return Community([self.R] * 2, [[a, b], [b, a]], self.D, TWO_PATCHES)
+        """The same model in general form, which can be run through time.
+
+        Returns
+        -------
+        Community
+            Its states are [[x₁, y₁], [x₂, y₂]].
+        """
+        interactions = [[self.a, self.b], [self.b, self.a]]
+        return Community([self.R, self.R], interactions, self.D, TWO_PATCHES)
 
     def thresholds(self) -> tuple[float, float]:
-        """The D at which segregation turns unstable (eq. 18), and vanishes (16).
+        """The rates of migration that end the state in which each holds one patch.
 
-        Both are 0 if b ≤ a: the species then do not exclude each other.
+        Returns
+        -------
+        tuple of float
+            The D above which it is unstable (eq. 18), and the D at which it vanishes
+            (eq. 16). Both are 0 if b ≤ a: the species then do not exclude each other.
         """
-        excess, half = max(self.b - self.a, 0), self.R / 2
-        return excess / (2 * self.b + self.a) * half, excess / (self.b + self.a) * half
+        R, a, b = self.R, self.a, self.b
+        excess = max(b - a, 0)
+        return R / 2 * (excess / (2 * b + a)), R / 2 * (excess / (b + a))
 
     def equilibria(self) -> list[Equilibrium]:
-        """All non-negative equilibria, by algebra; those with equal patches first."""
+        """All the equilibria with no negative density, found by algebra.
+
+        Returns
+        -------
+        list of Equilibrium
+            First the four in which both patches are alike: empty, y alone, x alone,
+            and mixed. Then any in which they differ.
+
+        Raises
+        ------
+        ValueError
+            If b equals a, since the equilibria then form a line.
+        SolverError
+            If a density is too large for a float.
+        """
         if self.a == self.b:
             raise ValueError(
                 f"b must differ from a, got {self.b:g} for both: the species are then "
                 "the same, and every mixture with x + y = R/a is an equilibrium"
             )
-        R, a, b, D, zero = map(Decimal, (self.R, self.a, self.b, self.D, 0))
-        with localcontext(_PRECISE):
-            alone, mixed = R / a, R / (a + b)
-            local = {(zero, zero): False, (zero, alone): b > a, (alone, zero): b > a}
-            local[mixed, mixed] = b < a
-            pairs = [(patch, patch) for patch in local]
-            if D == 0:
-                pairs += [
-                    (one, two) for one, two in product(local, local) if one != two
-                ]
-            found: list[tuple[Sequence[Decimal], bool]]
-            found = [(one + two, local[one] and local[two]) for one, two in pairs]
-            if D > 0:
-                found += [
-                    (self._uneven(s * t, s / t), ok) for s, t, ok in self._ratios()
-                ]
-        return [
-            Equilibrium(_floats(state), partial(self._spectrum, *state), stable)
-            for state, stable in found
-        ]
-
-    def _ratios(self) -> list[tuple[Decimal, Decimal, bool]]:
-        """Each uneven state as (s, t, stable), where x2/x1 = s t and y2/y1 = s/t."""
-        R, a, b, D = map(Decimal, (self.R, self.a, self.b, self.D))
-        c = (b - a) * (R - D) / D
-
-        def both(total: Decimal) -> tuple[Decimal, Decimal]:
-            """The two z for which z + 1/z is ``total``."""
-            z = (total + (total * total - 4).sqrt()) / 2
-            return z, 1 / z
-
-        # At a threshold the merging states differ by round-off alone: count one.
-        stable, exists = (limit * (1 - 1e-13) > self.D for limit in self.thresholds())
+        with extra_digits(self) as model:
+            states = model._states_without_flow() + model._states_with_flow()
         found = []
-        if exists:
-            found += [(Decimal(1), t, stable) for t in both((c - a - b) / a)]
-        if stable:
-            total = (1 + c / (a + b)).sqrt()
-            found += product(both(total), both(total * (a + b) / a), [False])
+        for *densities, stable in states:
+            state = np.array([to_float(density) for density in densities])
+            found.append(
+                Equilibrium(state, partial(self._spectrum, *densities), stable)
+            )
         return found
 
-    def _uneven(self, p: Decimal, q: Decimal) -> tuple[Decimal, ...]:
-        R, a, b, D = map(Decimal, (self.R, self.a, self.b, self.D))
+    # The methods below work in the long numbers of `extra_digits`.
 
-        def densities(own: Decimal, other: Decimal) -> tuple[Decimal, Decimal]:
-            # Find the larger by subtraction, and the smaller from their ratio.
-            if own > 1:
-                return densities(1 / own, 1 / other)[::-1]
-            first = ((b - a) * (R - D) + D * (b * other - a * own)) / (b * b - a * a)
-            return first, first * own
+    def _states_without_flow(self) -> list[_RestState]:
+        """Equilibria in which each patch is as it would be alone."""
+        R, a, b = self.R, self.a, self.b
+        zero = long(0)
+        is_stable = {
+            (zero, zero): False,
+            (zero, R / a): b > a,
+            (R / a, zero): b > a,
+            (R / (a + b), R / (a + b)): b < a,
+        }
+        pairs = [(patch, patch) for patch in is_stable]
+        if self.D == 0:
+            pairs += permutations(is_stable, 2)
+        return [
+            _RestState(*one, *two, stable=is_stable[one] and is_stable[two])
+            for one, two in pairs
+        ]
 
-        (x1, x2), (y1, y2) = densities(p, q), densities(q, p)
-        return x1, y1, x2, y2
+    def _states_with_flow(self) -> list[_RestState]:
+        """Equilibria in which migrants flow between unlike patches.
 
-    def _spectrum(self, *state: Decimal) -> list[complex]:
-        R, a, b, D = map(Decimal, (self.R, self.a, self.b, self.D))
-        x1, y1, x2, y2 = state
+        Write x₂/x₁ = st and y₂/y₁ = s/t. Eq. 14 at rest then gives s + 1/s and
+        t + 1/t. With s = 1 the patches are mirror images (eqs. 16 and 17). Four
+        lopsided saddles exist too, for as long as those states are stable.
+        """
+        R, a, b, D = self.R, self.a, self.b, self.D
+        # At a threshold the states that merge differ by round-off alone: count one.
+        just_below = 1 - long(_ON_THRESHOLD_OF_D)
+        unstable_above, vanishes_above = self.thresholds()
+        if D == 0 or just_below * vanishes_above <= D:
+            return []
 
-        def patch(x: Decimal, y: Decimal, loss: Decimal) -> Sequence[Decimal]:
-            own = R - loss
-            return own - 2 * a * x - b * y, -b * x, -b * y, own - b * x - 2 * a * y
+        stable = just_below * unstable_above > D
+        c = (b - a) * (R - D) / D
+        mirrored = _with_reciprocal_sum((c - a - b) / a)
+        states = [self._state_from_ratios(t, 1 / t, stable) for t in mirrored]
+        if stable:
+            sum_for_s = sqrt(1 + c / (a + b))
+            each_s = _with_reciprocal_sum(sum_for_s)
+            each_t = _with_reciprocal_sum(sum_for_s * (a + b) / a)
+            for s, t in product(each_s, each_t):
+                states.append(self._state_from_ratios(s * t, s / t, stable=False))
+        return states
 
-        with localcontext(_PRECISE):
-            if D == 0 or (x1, y1) == (x2, y2):
-                blocks = patch(x1, y1, 0 * D), patch(x2, y2, 2 * D)
-                return _eigenvalues(*blocks[0]) + _eigenvalues(*blocks[1])
-            return _coupled(patch(x1, y1, D), patch(x2, y2, D), D)
+    def _state_from_ratios(self, p: float, q: float, stable: bool) -> _RestState:
+        """The equilibrium with x₂/x₁ = p and y₂/y₁ = q, in which eq. 14 is linear."""
+        R, a, b, D = self.R, self.a, self.b, self.D
+        x1 = ((b - a) * (R - D) + D * (b * q - a * p)) / (b**2 - a**2)
+        y1 = ((b - a) * (R - D) + D * (b * p - a * q)) / (b**2 - a**2)
+        return _RestState(x1, y1, p * x1, q * y1, stable)
+
+    def _patch_jacobian(self, x: float, y: float) -> Array:
+        """The Jacobian of one patch, apart from migration."""
+        R, a, b = self.R, self.a, self.b
+        return np.array(
+            [[R - 2 * a * x - b * y, -b * x], [-b * y, R - b * x - 2 * a * y]]
+        )
+
+    def _spectrum(self, x1: float, y1: float, x2: float, y2: float) -> list[complex]:
+        """The four eigenvalues at an equilibrium."""
+        with extra_digits(self) as model:
+            J1 = model._patch_jacobian(x1, y1)
+            J2 = model._patch_jacobian(x2, y2)
+            D = np.diag([model.D, model.D])
+            if model.D == 0 or (x1, y1) == (x2, y2):
+                # The problem splits in two, as in `Predation.even`.
+                return precision.eigenvalues(J1) + precision.eigenvalues(J2 - 2 * D)
+            return precision.eigenvalues(np.block([[J1 - D, D], [D, J2 - D]]))
 
 
 @dataclass(frozen=True)
 class Predation:
-    """Eq. 21: prey x and a predator y that gains from its own kind, on two patches.
+    """Prey x, and a predator y that gains from its own kind, on two patches (eq. 21).
 
-    dx/dt = x (K − a x − b y) and dy/dt = y (−L + c x + d y), with migration at
-    rates ``mu`` and ``nu``.
+    In patch 1, and likewise in patch 2::
+
+        dx₁/dt = x₁ (K − a x₁ − b y₁) + μ (x₂ − x₁)
+        dy₁/dt = y₁ (−L + c x₁ + d y₁) + ν (y₂ − y₁)
+
+    Parameters
+    ----------
+    K
+        The growth rate of sparse prey with no predators; above 0.
+    L
+        The death rate of sparse predators with no prey; above 0.
+    a, b
+        How much one unit of prey, and one of predators, lowers the prey's growth
+        rate; above 0.
+    c
+        How much one unit of prey raises the predators' growth rate; above 0.
+    d
+        How much one unit of predators does, by an Allee effect; at least 0.
+    mu, nu
+        The rates of migration of the prey and of the predators; at least 0.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range.
+
+    Examples
+    --------
+    Fast prey and slow predators upset a state that is stable in a lone patch.
+
+    >>> Predation(K=3, L=1.5, a=1, b=2, c=1, d=0.5, mu=0, nu=0).even().stable
+    True
+    >>> Predation(K=3, L=1.5, a=1, b=2, c=1, d=0.5, mu=5, nu=0.05).even().stable
+    False
     """
 
     K: float
@@ -385,94 +543,98 @@ class Predation:
     nu: float
 
     def __post_init__(self) -> None:
-        for name in list(vars(self)):
-            checks.field(self, name, checks.number, 0, above=name in "KLabc")
+        for name in ("K", "L", "a", "b", "c"):
+            checks.field(self, name, checks.number, low=0, above=True)
+        for name in ("d", "mu", "nu"):
+            checks.field(self, name, checks.number, low=0)
 
     def community(self) -> Community:
-        """The same model in general form."""
+        """The same model in general form, which can be run through time.
+
+        Returns
+        -------
+        Community
+            Its states are [[x₁, y₁], [x₂, y₂]].
+        """
+        growth = [self.K, -self.L]
         interactions = [[self.a, self.b], [-self.c, -self.d]]
-        return Community(
-            [self.K, -self.L], interactions, [self.mu, self.nu], TWO_PATCHES
-        )
+        return Community(growth, interactions, [self.mu, self.nu], TWO_PATCHES)
 
     def even(self) -> Equilibrium | None:
-        """Coexistence with equal patches (eq. 23), or None if it is not positive."""
-        K, L, a, b, c, d, mu, nu = map(Decimal, vars(self).values())
-        with localcontext(_PRECISE):
+        """The state in which both species live, and both patches are alike (eq. 23).
+
+        Returns
+        -------
+        Equilibrium or None
+            Its state is [[x, y], [x, y]]. None if x or y would not be positive.
+        """
+        with extra_digits(self) as model:
+            K, L, a, b, c, d = model.K, model.L, model.a, model.b, model.c, model.d
             if b * c == a * d:
                 return None
-            x, y = (z / (b * c - a * d) for z in (L * b - K * d, K * c - L * a))
-            if min(x, y) <= 0:
+            x = (L * b - K * d) / (b * c - a * d)
+            y = (K * c - L * a) / (b * c - a * d)
+            if x <= 0 or y <= 0:
                 return None
-            even = _eigenvalues(-a * x, -b * x, c * y, d * y)
-            uneven = _eigenvalues(-a * x - 2 * mu, -b * x, c * y, d * y - 2 * nu)
-            # Rates that lie on the hyperbola but for their round-off are not stable.
-            inside = (a * x + 2 * mu) * (d * y - 2 * nu) / (b * c * x * y) < 1 - 1e-15
-        stable = even[0].real < 0 and inside
-        return Equilibrium(
-            np.tile(_floats([x, y]), (2, 1)), (even + uneven).copy, stable
-        )
+
+            # Migration cannot touch a disturbance that is the same in both patches,
+            # and drains one that is opposite at twice its rate.
+            J = np.array([[-a * x, -b * x], [c * y, d * y]])
+            D = np.diag([model.mu, model.nu])
+            values = precision.eigenvalues(J) + precision.eigenvalues(J - 2 * D)
+            # J − 2D loses stability on the hyperbola at which this ratio is 1.
+            ratio = (a * x + 2 * model.mu) * (d * y - 2 * model.nu) / (b * c * x * y)
+        stable = values[0].real < 0 and ratio < 1 - _ON_HYPERBOLA
+        patch = [to_float(x), to_float(y)]
+        return Equilibrium(np.array([patch, patch]), values.copy, stable)
 
 
 def ring(patches: int) -> sparse.csr_array:
-    """Links to both neighbours on a ring. Each patch's links sum to 1."""
-    each = np.arange(checks.whole("patches", patches, 1))
-    step = sparse.csr_array((np.full(len(each), 0.5), (each, np.roll(each, 1))))
-    return step + step.T
+    """The links of patches in a ring, for `Community`.
+
+    Parameters
+    ----------
+    patches
+        The number of patches, at least 1.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        A link of 1/2 to each neighbour, so that each patch's links sum to 1.
+
+    Examples
+    --------
+    >>> ring(4).toarray()[0].tolist()
+    [0.0, 0.5, 0.0, 0.5]
+    """
+    each = np.arange(checks.whole("patches", patches, low=1))
+    one_way = sparse.csr_array((np.full(len(each), 0.5), (each, np.roll(each, 1))))
+    return one_way + one_way.T
 
 
 def fully_linked(patches: int) -> Array:
-    """Links to every other patch. Each patch's links sum to 1."""
-    patches = checks.whole("patches", patches, 1)
+    """The links of patches that all touch each other, for `Community`.
+
+    Parameters
+    ----------
+    patches
+        The number of patches, at least 1.
+
+    Returns
+    -------
+    ndarray
+        An equal link to every other patch, so that each patch's links sum to 1.
+
+    Examples
+    --------
+    >>> fully_linked(3)[0].tolist()
+    [0.0, 0.5, 0.5]
+    """
+    patches = checks.whole("patches", patches, low=1)
     return (1 - np.eye(patches)) / max(patches - 1, 1)
 
 
-def _floats(values: Iterable[Decimal]) -> Array:
-    floats = [float(value) for value in values]
-    if not all(map(math.isfinite, floats)):
-        raise SolverError("the answer is too large for floating point: change units")
-    return np.array(floats)
-
-
-def _eigenvalues(*entries: Decimal) -> list[complex]:
-    """Those of a 2 × 2 matrix, given row by row; the leading one first."""
-    p, q, r, s = entries
-    mean, spread = (p + s) / 2, ((p - s) / 2) ** 2 + q * r
-    if spread < 0:
-        real, imaginary = _floats([mean, (-spread).sqrt()])
-        return [complex(real, imaginary), complex(real, -imaginary)]
-    far = mean + spread.sqrt().copy_sign(mean)
-    near = (p * s - q * r) / far if far else far
-    return _floats(sorted([far, near], reverse=True)).tolist()
-
-
-def _coupled(
-    one: Sequence[Decimal], two: Sequence[Decimal], D: Decimal
-) -> list[complex]:
-    """The eigenvalues of [[one, D I], [D I, two]], the small as exact as the large."""
-    A, B = (np.array(block, object).reshape(2, 2) for block in (one, two))
-    unit = np.eye(2, dtype=object)
-    matrix = np.block([[A, D * unit], [D * unit, B]])
-    # The characteristic polynomial, by the recurrence of Faddeev and LeVerrier.
-    polynomial, power = [Decimal(1)], 0 * matrix
-    for k in range(1, 5):
-        power = matrix @ power + polynomial[-1] * matrix
-        polynomial.append(-power.trace() / k)
-
-    # Weierstrass's iteration mends all four roots at once, from exact residuals.
-    roots = np.linalg.eigvals(_floats(matrix.ravel()).reshape(4, 4)).astype(complex)
-    roots = (roots + 1e-30 * abs(roots).max()) * (1 + (4e-7 + 9e-7j) * np.arange(1, 5))
-    for _ in range(500):
-        before = roots.copy()
-        for i, z in enumerate(before):
-            x, y, real, imaginary = map(Decimal, (z.real, z.imag, 0, 0))
-            for term in polynomial:
-                real, imaginary = (
-                    real * x - imaginary * y + term,
-                    real * y + imaginary * x,
-                )
-            if gaps := np.prod(z - np.delete(roots, i)):
-                roots[i] -= complex(*_floats([real, imaginary])) / gaps
-        if (abs(roots - before) <= 1e-14 * abs(roots)).all():
-            return [z if abs(z.imag) > 1e-12 * abs(z) else z.real for z in roots]
-    raise SolverError("the eigenvalues did not converge")
+def _with_reciprocal_sum(total: float) -> tuple[float, float]:
+    """The two numbers z for which z + 1/z is ``total``, the larger first."""
+    z = (total + sqrt(total**2 - 4)) / 2
+    return z, 1 / z

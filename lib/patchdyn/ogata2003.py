@@ -1,44 +1,58 @@
 """Ogata (2003): migrants that prefer some patches, and avoid crowded ones."""
 
-import math
-from bisect import bisect_left
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
-from itertools import pairwise
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from patchdyn import checks
-from patchdyn.checks import Array
+from patchdyn.checks import Array, Mask
+from patchdyn.numerics import roots
 from patchdyn.numerics.equilibrium import Equilibrium
-from patchdyn.numerics.errors import SolverError
+from patchdyn.numerics.guards import in_float_range
+from patchdyn.solvers.ogata_balance import Balance
+from patchdyn.solvers.ogata_optimum import best_sizes_above_floor
+from patchdyn.solvers.ogata_patches import Patches
 
+# A dense Jacobian of this many patches takes 0.8 GB.
 MOST_FOR_JACOBIAN = 10_000
-_root = partial(brentq, xtol=1e-300, maxiter=5000)
 
 
-@contextmanager
-def _in_range() -> Iterator[None]:
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
-            yield
-    except ArithmeticError:
-        raise SolverError(
-            "these numbers span more than floating point can hold; try other units"
-        ) from None
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Migration:
-    """Eqs. 1 to 3. ``r``, ``beta``, ``a`` and ``b`` are one number, or one a patch.
+    """Logistic patches, whose emigrants choose where to settle (eqs. 1 to 3).
 
-    A patch grows at r − βN for each animal and sends out migrants at a + bN. A
-    share ``sigma`` of them dies. The rest choose patch i in proportion to ρᵢ/Nᵢ.
+    With Nᵢ animals in patch i, and a preference ρᵢ for it::
+
+        dNᵢ/dt = (rᵢ − βᵢ Nᵢ) Nᵢ − Eᵢ + Fᵢ (1 − σ) Σₖ Eₖ
+        Eᵢ = (aᵢ + bᵢ Nᵢ) Nᵢ                the emigrants
+        Fᵢ = (ρᵢ/Nᵢ) / Σₖ (ρₖ/Nₖ)           the share of them that choose patch i
+
+    Each of ``r``, ``beta``, ``a`` and ``b`` is one number for all patches, or one
+    for each. The preferences are given to the methods, since the paper varies them.
+
+    Parameters
+    ----------
+    r
+        The growth rate of a sparse population, of either sign.
+    beta
+        How much each animal lowers that rate; above 0.
+    a
+        The rate at which an animal leaves a sparse patch; at least 0.
+    b
+        How much each animal raises that rate; at least 0.
+    sigma
+        The share of migrants that die on the way: at least 0, and below 1.
+
+    Raises
+    ------
+    ValueError
+        If an argument is outside its range, or the lists differ in length.
+
+    Examples
+    --------
+    The population is largest if migrants prefer the poorer of these two patches.
 
     >>> model = Migration(r=[2, 1.5], beta=1, a=0.5, b=0, sigma=0.5)
     >>> rho = model.best_preference()
@@ -46,297 +60,276 @@ class Migration:
     ([0.3286, 0.6714], 3.0207)
     """
 
-    r: Any
-    beta: Any
-    a: Any
-    b: Any
+    r: Array
+    beta: Array
+    a: Array
+    b: Array
     sigma: float
 
-    def __post_init__(self) -> None:
-        checks.field(self, "r", checks.array)
-        checks.field(self, "beta", checks.array, None, 0, above=True)
-        checks.field(self, "a", checks.array, None, 0)
-        checks.field(self, "b", checks.array, None, 0)
-        checks.field(self, "sigma", checks.number, 0, 1)
+    def __init__(
+        self, r: ArrayLike, beta: ArrayLike, a: ArrayLike, b: ArrayLike, sigma: float
+    ) -> None:
+        checks.store(
+            self,
+            r=checks.array("r", r),
+            beta=checks.array("beta", beta, low=0, above=True),
+            a=checks.array("a", a, low=0),
+            b=checks.array("b", b, low=0),
+            sigma=checks.number("sigma", sigma, low=0, high=1),
+        )
         if self.sigma == 1:
             raise ValueError("sigma must be below 1, so that some migrants live, got 1")
         if self.m is not None:
-            self._patches(checks.whole("the number of patches", self.m, 1))
+            checks.whole("the number of patches", self.m, low=1)
+            for name in ("r", "beta", "a", "b"):
+                checks.one_or_each(name, getattr(self, name), self.m)
 
     @property
     def m(self) -> int | None:
         """The number of patches, or None if every rate is a single number."""
-        lists = (x for x in (self.r, self.beta, self.a, self.b) if x.ndim)
-        return next(map(len, lists), None)
+        for rate in (self.r, self.beta, self.a, self.b):
+            if rate.ndim > 0:
+                return len(rate)
+        return None
 
-    @_in_range()
+    @in_float_range()
     def rates(self, state: ArrayLike, rho: ArrayLike) -> Array:
-        """The right-hand side of eq. 1. A patch with ρᵢ > 0 needs Nᵢ > 0."""
-        N, shares, _ = self._choice(state, rho)
-        r, beta, a, b = self._patches(len(N))
-        leaving, live = (a + b * N) * N, 1 - self.sigma
-        # Migrants that come home are left out of both flows, where they would cancel.
-        lost = leaving * (self.sigma + live * _others(shares))
-        return (r - beta * N) * N - lost + live * shares * _others(leaving)
+        """The right-hand side of eq. 1.
 
-    @_in_range()
+        Parameters
+        ----------
+        state
+            The population of each patch: at least 0, and above 0 where ``rho`` is.
+        rho
+            The preference for each patch: at least 0, and not all 0. Only their
+            ratios matter.
+
+        Returns
+        -------
+        ndarray
+            The rate of change of each population.
+
+        Raises
+        ------
+        SolverError
+            If a number overflows.
+        """
+        N, F = self._choice(state, rho)
+        r, beta, a, b = self._by_patch(len(N))
+        E = (a + b * N) * N
+        # Migrants that come home are left out of both flows, where they would cancel.
+        lost = E * (self.sigma + (1 - self.sigma) * _sum_of_others(F))
+        gained = F * (1 - self.sigma) * _sum_of_others(E)
+        return (r - beta * N) * N - lost + gained
+
+    @in_float_range()
     def jacobian(self, state: ArrayLike, rho: ArrayLike) -> Array:
-        """The dense Jacobian of eq. 1, for up to 10,000 patches."""
-        N, shares, per_head = self._choice(state, rho)
-        _few_enough(len(N))
-        r, beta, a, b = self._patches(len(N))
-        live, driven = 1 - self.sigma, a + 2 * b * N
-        passed_on = live * (driven + ((a + b * N) @ N) * per_head)
-        matrix = np.outer(shares, passed_on)
-        own = r - 2 * beta * N - self.sigma * driven - passed_on * _others(shares)
-        np.fill_diagonal(matrix, own)
+        """The Jacobian of eq. 1.
+
+        Parameters
+        ----------
+        state, rho
+            The populations and the preferences, as for `rates`.
+
+        Returns
+        -------
+        ndarray
+            A dense m × m matrix.
+
+        Raises
+        ------
+        ValueError
+            If there are over 10,000 patches.
+        SolverError
+            If a number overflows.
+        """
+        N, F = self._choice(state, rho)
+        _check_few_enough(len(N))
+        r, beta, a, b = self._by_patch(len(N))
+        E = (a + b * N) * N
+        slope_of_E = a + 2 * b * N
+        # One more animal in a patch sends out more migrants, and turns others away.
+        turned_away = E.sum() * np.divide(F, N, out=np.zeros(len(N)), where=N > 0)
+        passed_on = (1 - self.sigma) * (slope_of_E + turned_away)
+        matrix = np.outer(F, passed_on)
+        lost = self.sigma * slope_of_E + passed_on * _sum_of_others(F)
+        np.fill_diagonal(matrix, r - 2 * beta * N - lost)
         return matrix
 
-    @_in_range()
+    @in_float_range()
     def equilibrium(self, rho: ArrayLike) -> Equilibrium:
-        """Where a large population comes to rest under ``rho``, in linear time.
+        """Where a large population comes to rest. It takes time linear in m.
 
         If every patch has aβ + br ≥ 0, a small population rests there too. Otherwise
         there may be lower states, and a rare population may die out: see
-        ``rare_growth_rate``. Extinction has no Jacobian; its one eigenvalue is that
-        rate.
+        `rare_growth_rate`.
+
+        Parameters
+        ----------
+        rho
+            The preference for each patch: at least 0, and not all 0. Only their
+            ratios matter.
+
+        Returns
+        -------
+        Equilibrium
+            Its state is the population of each patch. Extinction has no Jacobian,
+            so its one eigenvalue is `rare_growth_rate`.
+
+        Raises
+        ------
+        SolverError
+            If the rates span more than floating point can hold.
         """
         rho = self._preference(rho)
-        balance = _Balance(self, rho)
-        N, fed, values = balance.floor.copy(), rho > 0, balance.alone
-        if push := balance.largest_root():
-            N[fed] = balance.sizes(push)
-            crosses = balance.monotone or balance.shape(push)[0] > 0
-            spectrum = partial(self._spectrum, rho, push)
-            return Equilibrium(N, spectrum, bool(crosses and values[~fed].all()))
+        patches = self._combined(len(rho))
+        is_chosen = rho > 0
+        N = patches.floor.copy()
+        eigenvalues_alone = -np.abs(patches.net)
+
+        balance = Balance(patches, rho)
+        root = balance.largest_root()
+        if root > 0:
+            N[is_chosen] = balance.sizes(root)
+            stable = balance.falls_through(root) and eigenvalues_alone[~is_chosen].all()
+            return Equilibrium(N, partial(self._spectrum, rho, root), bool(stable))
 
         # No one leaves the occupied patches, so the empty ones form a model apart.
-        if fed[empty := N == 0].any():
-            r, beta, a, b = (rate[empty] for rate in self._patches(len(rho)))
-            rest = Migration(r, beta, a, b, self.sigma)
-            values = np.r_[values[~empty], rest.rare_growth_rate(rho[empty])]
+        values = eigenvalues_alone
+        is_empty = N == 0
+        if is_chosen[is_empty].any():
+            rate = self._only(is_empty).rare_growth_rate(rho[is_empty])
+            values = np.append(eigenvalues_alone[~is_empty], rate)
         return Equilibrium(N, values.copy, values.max() < 0)
 
-    @_in_range()
+    @in_float_range()
     def rare_growth_rate(self, rho: ArrayLike) -> float:
-        """The growth rate of a rare population, which recovers if this is positive.
+        """The growth rate of a rare population, which recovers if it is positive.
 
-        If it is negative a large population may still last, but only if some patch
+        If it is negative, a large population may still last, but only if some patch
         has aβ + br < 0.
+
+        Parameters
+        ----------
+        rho
+            The preference for each patch: at least 0, and not all 0.
+
+        Returns
+        -------
+        float
+            A rate, in the units of ``r``.
         """
         rho = self._preference(rho)
-        r, _, a, _ = self._patches(len(rho))
-        net, g = (r - a)[rho > 0], (r - self.sigma * a)[rho > 0]
-        weight = np.sqrt(rho[rho > 0])
+        r, _, a, _ = self._by_patch(len(rho))
+        is_chosen = rho > 0
+        net = (r - a)[is_chosen]
+        g = (r - self.sigma * a)[is_chosen]
+        root_of_rho = np.sqrt(rho[is_chosen])
 
         def excess(rate: float) -> float:
-            # Growing at this rate, patch i holds √(ρᵢ / (rate − netᵢ)).
-            return float(weight @ ((rate - g) / np.sqrt(rate - net)))
+            # Growing at this rate, the patches hold N ∝ √(ρ/(rate − net)). The rate is
+            # right if it equals the mean of g over the animals.
+            return float(root_of_rho @ ((rate - g) / np.sqrt(rate - net)))
 
-        return float(max(_rising_root(excess, net.max(), g.max()), (r - a).max()))
+        with_migrants = roots.rising_root(excess, net.max(), g.max())
+        # A patch that nobody chooses may outgrow all the others by itself.
+        return float(max(with_migrants, (r - a).max()))
 
-    @_in_range()
+    @in_float_range()
     def best_preference(self, m: int | None = None) -> Array:
-        """The preferences, summing to 1, under which the total at rest is largest.
+        """The preferences under which the total population at rest is largest.
 
         Largest is not safest: if a patch has aβ + br < 0, they can doom a rare
-        population that other preferences would save. Check ``rare_growth_rate``.
+        population that other preferences would save. Check `rare_growth_rate`.
 
-        ``m`` is needed only if every rate is a single number. Where preference makes
-        no difference, as when the population must die out, they are even.
+        Parameters
+        ----------
+        m
+            The number of patches. It is needed only if every rate is a single number.
 
+        Returns
+        -------
+        ndarray
+            A preference for each patch; they sum to 1. They are even where
+            preference makes no difference, as when the population must die out.
+
+        Raises
+        ------
+        ValueError
+            If ``m`` is needed and not given, or differs from the length of the rates.
+
+        Examples
+        --------
         >>> model = Migration([1, -0.1], [1, 0.01], [2, 0], [0, 1], 0)
         >>> best, even = model.best_preference(), [1, 1]
         >>> [round(model.rare_growth_rate(rho), 3) for rho in (best, even)]
         [-0.036, 0.29]
         """
-        m = checks.whole("m, the number of patches,", self.m if m is None else m, 1)
-        net, crowding, h, floor, surplus = self._floors(m)
-        # A patch is topped up by (μ − entry)/2h once the multiplier μ passes its entry.
-        entry = h * floor - surplus
-
-        def spare(mu: float) -> float:
-            spent = np.maximum(mu - entry, 0) @ ((mu + entry) / h) / 4
-            return float(floor @ surplus - spent)
-
-        if spare(0) <= 0:
+        m = checks.whole("m, the number of patches,", self.m if m is None else m, low=1)
+        patches = self._combined(m)
+        above_floor = best_sizes_above_floor(patches)
+        if above_floor is None:
             return np.full(m, 1 / m)
-        # μ is measured from the last entry, since it may pass it by less than a digit.
-        entries = np.sort(np.r_[0, entry[entry > 0]])
-        last = entries[bisect_left(entries, True, key=lambda mu: spare(mu) <= 0) - 1]
-        fed = entry <= last
-        square = 4 * spare(last) / (1 / h[fed]).sum()
-        beyond = square / (np.sqrt(last**2 + square) + last)
-        extra = fed * (last - entry + beyond) / (2 * h)
-        rho = (floor + extra) ** 2 * (crowding * extra + np.maximum(-net, 0))
+        # Patch i receives in proportion to ρᵢ/Nᵢ, so ρ goes as N × the immigrants.
+        N = patches.floor + above_floor
+        needed_per_head = patches.crowding * above_floor + np.maximum(-patches.net, 0)
+        rho = N**2 * needed_per_head
         return rho / rho.sum()
 
-    def _spectrum(self, rho: Array, push: float) -> Array:
-        _few_enough(len(rho))
-        balance, fed = _Balance(self, rho), rho > 0
-        _, _, a, b = (rate[fed] for rate in self._patches(len(rho)))
-        returned = (1 - self.sigma) * (a + 2 * b * balance.sizes(push))
-        return np.r_[balance.spectrum(push, returned), balance.alone[~fed]]
-
-    def _floors(self, m: int) -> tuple[Array, ...]:
-        """r − a, β + b, h, the size with no immigrants, and g − hN at that size."""
-        r, beta, a, b = self._patches(m)
-        net, crowding = r - a, beta + b
-        floor = np.maximum(net, 0) / crowding
-        sent = (1 - self.sigma) * (a + b * floor)
-        surplus = np.where(net > 0, sent, r - self.sigma * a)
-        return net, crowding, beta + self.sigma * b, floor, surplus
-
-    def _patches(self, m: int) -> list[Array]:
-        rates = {name: getattr(self, name) for name in ("r", "beta", "a", "b")}
-        for name, value in rates.items():
-            if value.shape not in ((), (m,)):
-                checks.one_or_each(name, value, m)
-        return [x if x.ndim else np.full(m, x) for x in rates.values()]
+    def _choice(self, state: ArrayLike, rho: ArrayLike) -> tuple[Array, Array]:
+        """The checked state N, and the share F of migrants for each patch (eq. 3)."""
+        rho = self._preference(rho)
+        N = checks.array("state", state, rho.shape, low=0)
+        undefined = np.flatnonzero((N == 0) & (rho > 0))
+        if undefined.size:
+            raise ValueError(
+                f"state[{undefined[0]}] must be above 0 where rho is, got 0"
+            )
+        attraction = np.divide(rho, N, out=np.zeros(len(N)), where=rho > 0)
+        return N, attraction / attraction.sum()
 
     def _preference(self, rho: ArrayLike) -> Array:
-        rho = checks.array("rho", rho, (self.m,), 0)
+        """The checked preferences, scaled so that the largest is 1."""
+        rho = checks.array("rho", rho, (self.m,), low=0)
         if not rho.any():
             raise ValueError(f"rho must be above 0 for at least one patch, got {rho}")
         return rho / rho.max()
 
-    def _choice(self, state: ArrayLike, rho: ArrayLike) -> tuple[Array, Array, Array]:
-        """The state, each patch's share F of the migrants (eq. 3), and F/N."""
-        rho = self._preference(rho)
-        N = checks.array("state", state, rho.shape, 0)
-        if (empty := np.flatnonzero((N == 0) & (rho > 0))).size:
-            raise ValueError(f"state[{empty[0]}] must be above 0 where rho is, got 0")
-        safe = np.where(rho > 0, N, 1)
-        shares = rho / safe / (rho / safe).sum()
-        return N, shares, shares / safe
+    def _by_patch(self, m: int) -> list[Array]:
+        """The arrays r, β, a and b, each with an entry for each of m patches."""
+        rates = {"r": self.r, "beta": self.beta, "a": self.a, "b": self.b}
+        for name, rate in rates.items():
+            if rate.shape not in ((), (m,)):
+                checks.one_or_each(name, rate, m)  # It raises, and names the rate.
+        return [rate if rate.ndim else np.full(m, rate) for rate in rates.values()]
+
+    def _combined(self, m: int) -> Patches:
+        r, beta, a, b = self._by_patch(m)
+        return Patches.from_rates(r, beta, a, b, self.sigma)
+
+    def _only(self, kept: Mask) -> "Migration":
+        """The model with some of its patches."""
+        r, beta, a, b = self._by_patch(len(kept))
+        return Migration(r[kept], beta[kept], a[kept], b[kept], self.sigma)
+
+    def _spectrum(self, rho: Array, root: float) -> Array:
+        """The eigenvalues at the equilibrium that this root of the balance gives."""
+        _check_few_enough(len(rho))
+        patches = self._combined(len(rho))
+        balance = Balance(patches, rho)
+        is_chosen = rho > 0
+        _, _, a, b = self._by_patch(len(rho))
+        slope_of_E = a[is_chosen] + 2 * b[is_chosen] * balance.sizes(root)
+        of_chosen = balance.eigenvalues(root, (1 - self.sigma) * slope_of_E)
+        return np.concatenate([of_chosen, -np.abs(patches.net[~is_chosen])])
 
 
-class _Balance:
-    """Survivors less settlers, when patch i rests on push² ρᵢ/Nᵢ immigrants.
-
-    Each root is an equilibrium, and every patch grows with the push.
-    """
-
-    def __init__(self, model: Migration, rho: Array) -> None:
-        net, crowding, h, self.floor, surplus = model._floors(len(rho))
-        fed = rho > 0
-        self.alone = -abs(net)  # the eigenvalue of a patch that gets no migrants
-        self.given = (self.floor * surplus) @ ~fed
-        self.net, self.crowding, self.h = net[fed], crowding[fed], h[fed]
-        self.rho, self.surplus = rho[fed], surplus[fed]
-        self.sizes = _fed_sizes(self.net, self.crowding, self.rho)
-        (self.sinks,) = (self.net < 0).nonzero()
-        self.pull = self.rho / self.crowding
-        # As aβ + br ≥ 0, which makes each patch's term fall once divided by the push.
-        self.monotone = bool((surplus * crowding >= h * np.minimum(net, 0))[fed].all())
-
-        # Σ(gN − hN²) = 0 caps each patch's size, and so the push.
-        g, k = np.maximum(surplus + h * self.floor, 0), rho.argmax()
-        cap = g[k] / h[k] + 2 * np.sqrt((g @ (g / h)) / h[k])
-        self.top = cap * np.sqrt(crowding[k] * cap - net[k])
-
-    def __call__(self, push: float) -> float:
-        N, per_head = self._terms(push)
-        return float(self.given + N @ per_head)
-
-    def largest_root(self) -> float:
-        """The push at the state that a large population reaches; 0 if none move."""
-        certain = self.given > 0 or self.surplus[self.net >= 0].any()
-        push = above = self.top
-        balance = cache(self.__call__)  # brentq asks again for both ends
-        for _ in range(10_000):
-            if not (certain or push > 0 and self._may_rise_below(push)):
-                return 0
-            if (value := balance(push)) > 0:
-                return _root(balance, push, above)
-            above = push
-            push *= 1 / 16 if self.monotone else math.exp(-self._safe_step(push, value))
-            if push == above:
-                return push
-            if push < 1e-150:
-                raise FloatingPointError
-        raise SolverError("the balance of migrants stays too near 0 to find its root")
-
-    def shape(self, push: float) -> tuple[float, float]:
-        """How fast balance/push falls with log(push), and a bound on its curvature.
-
-        Both are multiplied by ``push``. The bound holds down to push/e.
-        """
-        N, per_head = self._terms(push)
-        arrivals = (push / N) ** 2 * self.pull
-        weight, crowded = N * N / (N + 2 * arrivals), 2 * self.h * arrivals
-        return (
-            float(self.given + weight @ (per_head + crowded)),
-            float(3 * self.given + 4 * weight @ (abs(per_head) + crowded)),
-        )
-
-    def spectrum(self, push: float, returned: Array) -> list[float]:
-        """The eigenvalues at a root, each to its own precision, however small."""
-        # The Jacobian is diagonal plus rank one, so one lies above each diagonal entry.
-        N = self.sizes(push)
-        arrivals = (push / N) ** 2 * self.rho
-        decay = self.crowding * N + 2 * arrivals
-        weight = N * arrivals * (returned + arrivals) / decay
-        at_zero = self.shape(push)[0] / 2
-
-        def secular(rate: float) -> float:
-            return at_zero + float(weight @ (rate / (decay + rate)))
-
-        edges = np.r_[np.sort(-decay), 0]
-        return [_rising_root(secular, low, high) for low, high in pairwise(edges)]
-
-    def _terms(self, push: float) -> tuple[Array, Array]:
-        """N and g − hN, the second from N's height above its floor."""
-        N = self.sizes(push)
-        height = (push / N) ** 2 * self.pull
-        if self.sinks.size:
-            height[self.sinks] = N[self.sinks]
-        return N, self.surplus - self.h * height
-
-    def _safe_step(self, push: float, value: float) -> float:
-        """How far log(push) can fall before a parabola above the balance reaches 0."""
-        fall, curvature = self.shape(push)
-        fall, gap = fall / curvature, -2 * value / curvature
-        reach = math.sqrt(fall**2 + gap)
-        return min(1, gap / (reach + fall) if fall > 0 else reach - fall)
-
-    def _may_rise_below(self, push: float) -> bool:
-        """False if the sinks alone keep the balance negative at every smaller push."""
-        g, loss = self.surplus[self.sinks], -self.net[self.sinks]
-        loss = loss + (g < 0) * (self.crowding * self.sizes(push))[self.sinks]
-        return bool(g @ np.sqrt(self.rho[self.sinks] / loss) > 0)
-
-
-def _few_enough(m: int) -> None:
+def _check_few_enough(m: int) -> None:
     checks.whole("the number of patches in a Jacobian", m, 1, MOST_FOR_JACOBIAN)
 
 
-def _others(values: Array) -> Array:
-    """The sum of all the other entries, found without subtracting."""
-    before, after = np.cumsum(values[:-1]), np.cumsum(values[:0:-1])[::-1]
-    return np.r_[0, before] + np.r_[after, 0]
-
-
-def _rising_root(f: Callable[[float], float], low: float, high: float) -> float:
-    """Where f rises through 0, or the nearer end. It may have poles at the ends."""
-    left, right = np.nextafter(low, math.inf), np.nextafter(high, -math.inf)
-    if left > right or f(right) <= 0:
-        return high
-    return low if f(left) >= 0 else _root(f, left, right)
-
-
-def _fed_sizes(net: Array, crowding: Array, rho: Array) -> Callable[[float], Array]:
-    """The N > 0 with N² (crowding N − net) = push² ρ, as a function of push."""
-    # In 1/N the cubic has no square term, so one third of an angle solves it.
-    size = np.maximum(np.abs(net), 1e-100)
-    reach = np.sqrt(3 * rho / size)
-    steep, (sinks,) = 1.5 * crowding * reach / size, (net < 0).nonzero()
-
-    def sizes(push: float) -> Array:
-        z = push * steep
-        third = np.sinh(np.arcsinh(z) / 3)
-        if sinks.size:
-            third[sinks] = np.cosh(np.arccosh(z[sinks] + 0j) / 3).real
-        return push / 2 * reach / third
-
-    return sizes
+def _sum_of_others(values: Array) -> Array:
+    """For each entry, the sum of all the others, found without subtracting."""
+    before = np.cumsum(values[:-1])
+    after = np.cumsum(values[::-1][:-1])[::-1]
+    return np.append(0, before) + np.append(after, 0)

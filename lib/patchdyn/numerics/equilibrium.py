@@ -3,27 +3,43 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from patchdyn.checks import Array
 
+# Real if no eigenvalue has an imaginary part, and complex otherwise.
+Eigenvalues: TypeAlias = NDArray[np.float64 | np.complex128]
 
-def leading_first(eigenvalues: ArrayLike) -> NDArray[Any]:
-    """Eigenvalues by falling real part; a real array if none is complex."""
+# An eigensolver's error, as a share of the largest eigenvalue.
+_ROUND_OFF = 1e-14
+
+
+def leading_first(eigenvalues: ArrayLike) -> Eigenvalues:
+    """Sort eigenvalues by falling real part; a real array if none is complex."""
     values = np.sort(np.asarray(eigenvalues))[::-1]
     return values if values.imag.any() else values.real
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """A state at which nothing changes. ``spectrum`` computes its eigenvalues.
+    """A state at which nothing changes, as the models return it.
 
-    A model that can decide stability exactly passes ``known_stable``, since a small
-    eigenvalue beside a huge one has no sign that can be trusted.
+    Parameters
+    ----------
+    state
+        The densities, in the order and shape that the model describes.
+    spectrum
+        A function that computes the Jacobian's eigenvalues. It is called once, when
+        they are first needed, since they can cost far more than the state.
+    known_stable
+        The stability, from a model that can decide it exactly. A small eigenvalue
+        beside a huge one has no sign that can be trusted.
 
+    Examples
+    --------
     >>> rest = Equilibrium(np.array([1.0, 2.0]), lambda: [-3.0, -0.5])
     >>> rest.eigenvalues, rest.stable
     (array([-0.5, -3. ]), True)
@@ -34,8 +50,8 @@ class Equilibrium:
     known_stable: bool | None = field(default=None, repr=False)
 
     @cached_property
-    def eigenvalues(self) -> NDArray[Any]:
-        """The Jacobian's eigenvalues, the one with the largest real part first."""
+    def eigenvalues(self) -> Eigenvalues:
+        """The Jacobian's eigenvalues, per unit of time, by falling real part."""
         return leading_first(self.spectrum())
 
     @cached_property
@@ -44,4 +60,4 @@ class Equilibrium:
         if self.known_stable is not None:
             return bool(self.known_stable)
         values = self.eigenvalues
-        return bool(values[0].real < -1e-14 * np.abs(values).max())
+        return bool(values[0].real < -_ROUND_OFF * np.abs(values).max())

@@ -68,3 +68,24 @@ def rising_root(function: Callable[[float], float], low: float, high: float) -> 
     if function(above_low) >= 0:
         return low
     return root(function, above_low, below_high)
+
+
+def polish(function: Callable[[float], float], first: float, second: float) -> float:
+    """A simple root to all its digits, from two numbers that are already close to it.
+
+    This is the secant method. Each step gains about 60% more digits, where a step of
+    bisection gains a third of one, so it suits long numbers.
+    """
+    worse, at_worse = first, function(first)
+    better, at_better = second, function(second)
+    if abs(at_worse) < abs(at_better):
+        worse, better = better, worse
+        at_worse, at_better = at_better, at_worse
+    while at_better != at_worse:
+        trial = better - at_better * (better - worse) / (at_better - at_worse)
+        at_trial = function(trial)
+        if not abs(at_trial) < abs(at_better):
+            break
+        worse, at_worse = better, at_better
+        better, at_better = trial, at_trial
+    return better

@@ -1,7 +1,15 @@
-"""Integrate a large, sparse system of densities until it comes to rest."""
+"""Integrate a large, sparse system of densities until it comes to rest.
+
+The run is taken one step at a time by a stiff solver, whose cost is in solving linear
+systems with the Jacobian. The densities are first reordered so that linked ones lie
+close together (reverse Cuthill-McKee), which makes that matrix a narrow band.
+
+A run that has stopped moving need not have ended, because a rare invader may still
+be growing unseen. So it is accepted only if no density could grow, however rare.
+"""
 
 from collections.abc import Callable
-from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,101 +18,195 @@ from scipy.integrate import BDF, LSODA, OdeSolver
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from patchdyn.checks import Array
+from patchdyn.checks import Array, Mask
 from patchdyn.numerics.errors import Diverged, SolverError
 
-RTOL, ATOL = 1e-8, 1e-12
+# The solver's tolerances; the absolute one is a share of a density's usual size.
+RTOL = 1e-8
+ATOL = 1e-12
 # Up to this half-width, a banded LU in compiled code beats a general sparse one.
 _WIDEST_BAND = 250
+_FOR_EVER = 1e30
+# The first step, as a share of the fastest time scale. LSODA's own guess would depend
+# on the end of the run, which is arbitrary here.
+_FIRST_STEP = 1e-6
+# Testing for rest costs about as much as a step.
+_STEPS_BETWEEN_TESTS = 10
+
+# A rate counts as zero below a share of the usual rate, plus its own round-off, which
+# is a share of the turnover. The first pair is for rest, and the second for invasion.
+_STILL_PACE, _STILL_TURNOVER = 1e-11, 1e-14
+_INVADING_PACE, _INVADING_TURNOVER = 1e-6, 1e-12
+
+# In units of the least size that the solver resolves: how far below zero is beyond
+# its noise, what it cannot follow, and where an unseen invader is put so that it can.
+_BEYOND_NOISE = 100
+_UNSEEN = 10
+_VISIBLE = 1e4
+# A longer Newton step, as a share of the usual size, shows a degenerate equilibrium.
+_LONGEST_POLISH = 1e-6
 
 
 @dataclass(frozen=True)
 class System:
-    """d(x)/dt = rates(x), for densities that are all positive at every t > 0.
-
-    ``jacobian`` has the same pattern of stored entries at every state. ``growth``
-    is the matrix G(x) in rates(x) = G(x) x, and ``turnover`` the sum of the sizes
-    of each row's terms. The arrays give each density its usual size, a size at
-    which it is running away, its usual rate, and the least size to resolve.
-    """
+    """The equations dx/dt = rates(x), for densities that are all positive at t > 0."""
 
     rates: Callable[[Array], Array]
+    # It has the same pattern of stored entries at every state.
     jacobian: Callable[[Array], sparse.coo_array]
+    # The matrix G(x) in rates(x) = G(x) x.
     growth: Callable[[Array], sparse.sparray]
+    # For each density, the sum of the sizes of the terms in its row of G.
     turnover: Callable[[Array], Array]
-    scale: Array
-    ceiling: Array
-    pace: Array
-    floor: Array
+    scale: Array  # Each density's usual size.
+    ceiling: Array  # A size at which it is running away.
+    pace: Array  # Its usual rate of change, per head.
+    floor: Array  # The least size to resolve.
+
+    def restricted_to(self, present: Mask) -> "System":
+        """The equations of some densities, while the others stay at zero."""
+        if present.all():
+            return self
+
+        def padded(part: Array) -> Array:
+            x = np.zeros(len(present))
+            x[present] = part
+            return x
+
+        whole = self.jacobian(self.scale)
+        kept = present[whole.row] & present[whole.col]
+        new_index = present.cumsum() - 1
+        places = new_index[whole.row[kept]], new_index[whole.col[kept]]
+        size = int(present.sum())
+        pattern = sparse.coo_array((whole.data[kept], places), (size, size))
+
+        def jacobian(part: Array) -> sparse.coo_array:
+            return refilled(pattern, self.jacobian(padded(part)).data[kept])
+
+        return System(
+            rates=lambda part: self.rates(padded(part))[present],
+            jacobian=jacobian,
+            growth=lambda part: self.growth(padded(part)).tocsr()[present][:, present],
+            turnover=lambda part: self.turnover(padded(part))[present],
+            scale=self.scale[present],
+            ceiling=self.ceiling[present],
+            pace=self.pace[present],
+            floor=self.floor[present],
+        )
+
+
+def refilled(pattern: sparse.coo_array, entries: Array) -> sparse.coo_array:
+    """A sparse matrix with other entries in the same places.
+
+    A shallow copy skips the checks that a new matrix would repeat at every step.
+    """
+    matrix = copy(pattern)
+    matrix.data = entries
+    return matrix
 
 
 def settle(system: System, start: Array, max_steps: int) -> Array:
     """The state at which a run from ``start`` stops changing."""
-    pattern = system.jacobian(start)
-    links = sparse.csr_array((np.ones(pattern.nnz), pattern.coords), pattern.shape)
-    order = reverse_cuthill_mckee(links + links.T, symmetric_mode=True)
-    rank = np.argsort(order)
-    rows, columns = rank[pattern.row], rank[pattern.col]
-    band = int(np.abs(rows - columns).max())
-    size, floor = len(start), system.floor
-
-    def rates(time: float, y: Array) -> Array:
-        return system.rates(y[rank])[order]
-
-    def jacobian(time: float, y: Array) -> Array | sparse.csc_array:
-        entries = system.jacobian(y[rank]).data
-        if band > _WIDEST_BAND:
-            return sparse.csc_array((entries, (rows, columns)), (size, size))
-        places = (band + rows - columns) * size + columns
-        return np.bincount(places, entries, (2 * band + 1) * size).reshape(-1, size)
-
-    def begin(x: Array) -> OdeSolver:
-        options = {"jac": jacobian, "rtol": RTOL, "atol": floor[order]}
-        if band > _WIDEST_BAND:
-            return BDF(rates, 0, x[order], 1e30, **options)
-        first = 1e-6 / (system.pace + system.turnover(x)).max()
-        return LSODA(rates, 0, x[order], 1e30, first, lband=band, uband=band, **options)
-
-    solver = begin(start)
+    band = _Band(system, start)
+    floor = system.floor
+    solver = band.solver_from(start)
     for step in range(max_steps):
-        x = solver.y[rank]
+        x = band.in_given_order(solver.y)
         if not (x < system.ceiling).all():
             raise Diverged("the run diverges: a population grows without bound")
-        if (x < -100 * floor).any():
+        if (x < -_BEYOND_NOISE * floor).any():
             # Error has carried a rare population below zero, where it would run away.
-            solver = begin(np.abs(x))
-        elif step % 10 == 0 and _is_still(system, x):
+            solver = band.solver_from(np.abs(x))
+        elif step % _STEPS_BETWEEN_TESTS == 0 and _is_still(system, x):
             invading = _can_grow(system, x)
             if not invading.any():
                 return _polished(system, x)
-            # It only looks still: an invader is too rare for the solver to follow.
-            if (unseen := invading & (x < 10 * floor)).any():
-                solver = begin(np.where(unseen, 1e4 * floor, x))
-        if message := solver.step():
-            raise SolverError(f"the solver failed before the run settled: {message}")
+            unseen = invading & (x < _UNSEEN * floor)
+            if unseen.any():
+                solver = band.solver_from(np.where(unseen, _VISIBLE * floor, x))
+        failure = solver.step()
+        if failure:
+            raise SolverError(f"the solver failed before the run settled: {failure}")
     raise SolverError(
         f"the run has not settled after max_steps = {max_steps} steps: it cycles, "
         "or it is so slow that it needs more"
     )
 
 
+class _Band:
+    """A system whose densities are reordered to make its Jacobian a narrow band."""
+
+    def __init__(self, system: System, state: Array) -> None:
+        pattern = system.jacobian(state)
+        links = sparse.csr_array((np.ones(pattern.nnz), pattern.coords), pattern.shape)
+        self.system = system
+        order = reverse_cuthill_mckee(links + links.T, symmetric_mode=True)
+        self.order = order.astype(np.intp)
+        self.rank = np.argsort(self.order)
+        self.rows = self.rank[pattern.row]
+        self.columns = self.rank[pattern.col]
+        self.half_width = int(np.abs(self.rows - self.columns).max())
+
+    def in_given_order(self, reordered: Array) -> Array:
+        """A state of the solver, in the system's own order."""
+        return reordered[self.rank]
+
+    def solver_from(self, x: Array) -> OdeSolver:
+        """A solver that starts at ``x``, which is in the system's own order."""
+        system = self.system
+        run = {"t0": 0, "y0": x[self.order], "t_bound": _FOR_EVER}
+        tolerances = {"rtol": RTOL, "atol": system.floor[self.order]}
+        if self.half_width > _WIDEST_BAND:
+            return BDF(self._rates, jac=self._sparse_jacobian, **run, **tolerances)
+        return LSODA(
+            self._rates,
+            jac=self._banded_jacobian,
+            lband=self.half_width,
+            uband=self.half_width,
+            first_step=_FIRST_STEP / (system.pace + system.turnover(x)).max(),
+            **run,
+            **tolerances,
+        )
+
+    def _rates(self, time: float, reordered: Array) -> Array:
+        return self.system.rates(reordered[self.rank])[self.order]
+
+    def _sparse_jacobian(self, time: float, reordered: Array) -> sparse.csc_array:
+        entries = self.system.jacobian(reordered[self.rank]).data
+        size = len(reordered)
+        return sparse.csc_array((entries, (self.rows, self.columns)), (size, size))
+
+    def _banded_jacobian(self, time: float, reordered: Array) -> Array:
+        """The Jacobian as LSODA takes it, with a row for each diagonal of the band."""
+        entries = self.system.jacobian(reordered[self.rank]).data
+        size = len(reordered)
+        diagonals = self.half_width + self.rows - self.columns
+        height = 2 * self.half_width + 1
+        # bincount sums the entries that share a place.
+        packed = np.bincount(diagonals * size + self.columns, entries, height * size)
+        return np.asarray(packed, float).reshape(height, size)
+
+
 def _is_still(system: System, x: Array) -> bool:
-    allowed = 1e-11 * system.pace + 1e-14 * system.turnover(x)
-    return bool((np.abs(system.rates(x)) <= allowed * (system.scale + x)).all())
+    """Whether no density is changing, beyond round-off."""
+    per_head = _STILL_PACE * system.pace + _STILL_TURNOVER * system.turnover(x)
+    return bool((np.abs(system.rates(x)) <= per_head * (system.scale + x)).all())
 
 
-def _can_grow(system: System, x: Array) -> Array:
-    """Where a population would multiply, however rare it is now."""
+def _can_grow(system: System, x: Array) -> Mask:
+    """Where a population would multiply, however rare it is at present."""
     # (εI − G)⁻¹ is positive exactly when G's growth rate is below ε.
-    margin = 1e-6 * system.pace + 1e-12 * system.turnover(x)
-    shifted = sparse.diags_array(margin) - system.growth(x)
+    epsilon = _INVADING_PACE * system.pace + _INVADING_TURNOVER * system.turnover(x)
+    shifted = sparse.diags_array(epsilon) - system.growth(x)
     return splu(sparse.csc_array(shifted)).solve(np.ones(len(x))) < 0
 
 
 def _polished(system: System, x: Array) -> Array:
-    """One Newton step, unless the equilibrium is degenerate and the step is long."""
-    with suppress(RuntimeError):
+    """The state after one step of Newton's method, if that step can be trusted."""
+    try:
         step = splu(system.jacobian(x).tocsc()).solve(system.rates(x))
-        if (np.abs(step) < 1e-6 * system.scale).all():
-            x = x - step
+    except RuntimeError:  # The Jacobian is singular, as on a line of equilibria.
+        return x.clip(0)
+    if (np.abs(step) < _LONGEST_POLISH * system.scale).all():
+        x = x - step
     return x.clip(0)
