@@ -41,9 +41,10 @@ def test_a_float_cannot_slip_into_a_long_formula():
 
 def test_a_tie_is_exactly_zero_and_one_float_off_it_is_not():
     with extra_digits((0.1, math.nextafter(0.1, 1))) as (x, next_up):
-        assert x / 3 / 7 * 3 * 7 != x
-        assert precision.difference(x / 3 / 7 * 3 * 7, x) == 0
-        assert precision.difference(x / 3 / 7 * 3 * 7, next_up) < 0
+        rounded = (x + 1000 * x / 3) - 1000 * x / 3 / 7 * 7
+        assert rounded != x
+        assert precision.difference(rounded, x) == 0
+        assert precision.difference(rounded, next_up) < 0
 
 
 def test_rounding_refuses_what_no_float_can_hold():
