@@ -1,26 +1,38 @@
-"""Read a network of identical patches, which needs no table of the patches."""
+"""Stage 4: the links among identical patches, which need no table of their own."""
 
-import math
 import re
 import unicodedata
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
 from patchdyn.tables import pairs
+from patchdyn.tables.cells import FilePath, Sheet, is_number
 from patchdyn.tables.columns import (
-    FilePath,
-    Rows,
-    Table,
-    file_path,
-    is_number,
-    plain_rows,
+    NOT_NEGATIVE,
+    Quantity,
+    checked_decimal,
+    complete_numbers,
 )
-from patchdyn.tables.names import Roll, whole
+from patchdyn.tables.header import find_table, make_table
+from patchdyn.tables.headings import STRENGTHS
+from patchdyn.tables.layouts import (
+    Grid,
+    Matrix,
+    PairList,
+    find_pairs,
+    grids,
+    names_in_matrix,
+)
+from patchdyn.tables.lookup import Lookup, without_decimals
+from patchdyn.tables.roles import Roles
+from patchdyn.tables.sheets import sheets
+from patchdyn.tables.table import Column, Table
 
-ROLES = {**pairs.ENDS, "strength": ["strength", "weight", "link", "rate"]}
-_LIMITS = (0, math.inf)
+# The two ways of a link may differ by this part of it, which is round-off.
+_SYMMETRY_TOLERANCE = 1e-12
 
 
 def read_links(
@@ -32,111 +44,166 @@ def read_links(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> sparse.csr_array:
-    """The symmetric ``links`` of a ``PatchModel``, from a text file or a workbook.
+    r"""Read the symmetric ``links`` of a `PatchModel`.
 
-    It holds a square matrix, or lists pairs under from, to and perhaps strength, which
-    is otherwise 1. A pair given once holds both ways. Patches keep the order in which
-    they first appear. The keywords name columns with other headings.
+    Parameters
+    ----------
+    path
+        A text file or an xlsx workbook. It holds a square matrix, with or without the
+        patches' names, or lists pairs under from, to and perhaps strength. A pair
+        given once holds both ways.
+    source, target
+        The headings of the two patches of a pair.
+    strength
+        The heading of the link's strength, at least 0, which multiplies the migration
+        rates. With no such column every strength is 1.
+    decimal
+        The decimal mark, ``"."`` or ``","``. By default the numbers show it.
+    encoding
+        The encoding of text, if it is not UTF-8, UTF-16 or cp1252.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        The strengths, with the patches in the order in which they first appear.
+
+    Raises
+    ------
+    ValueError
+        If the file cannot be read, could mean two things, or is not symmetric.
+
+    Warns
+    -----
+    UserWarning
+        If two names differ only in case, spaces or the way an accent is stored.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "links.csv")
+    ...     _ = path.write_text("from,to\npond,marsh\nmarsh,ditch")
+    ...     read_links(path).toarray().tolist()
+    [[0.0, 1.0, 0.0], [1.0, 0.0, 1.0], [0.0, 1.0, 0.0]]
     """
-    path = file_path(path)
-    named = {"source": source, "target": target, "strength": strength}
-    readings = [] if any(named.values()) else plain_rows(path, encoding)
-    sheet, rows = readings[0] if len(readings) == 1 else (None, [])
-    if names := _names_of_matrix(rows):
-        roll = Roll(names, f"the rows of {path.name}")
-        table = pairs.open_pairs(path, roll, ROLES, {}, decimal, encoding)
-        if table.used:
-            raise ValueError(
-                f"{path} could be a matrix or a list of pairs: give a matrix zeros on "
-                "its diagonal, or a list the headings from, to and strength"
-            )
-        matrix = pairs.both_halves(pairs.matrix_of(table, roll, _LIMITS))
-        links = sparse.csr_array(np.nan_to_num(matrix))
+    decimal = checked_decimal(decimal)
+    roles = Roles(STRENGTHS, source=source, target=target, strength=strength)
+    found = sheets(path, encoding)
+    candidates = () if roles.named else grids(found)
+    grid = candidates[0] if len(candidates) == 1 else None
+    names = names_in_matrix(grid) if grid else []
+    if names:
+        patches = Lookup(names, f"the rows of {found[0].name}")
+        links = _links_in_matrix(found, roles, patches, decimal)
     else:
-        if sheet and len(first := rows[0][1]) in (2, 3) and is_number(first[-1]):
-            given = sheet, list(ROLES)[: len(first)], rows
-            table = Table(path, {x: [x] for x in ROLES}, {}, decimal, given=given)
-        else:
-            table = Table(path, ROLES, named, decimal, encoding)
-        roll, links = _listed(table)
-    for i, j in zip(*(abs(links - links.T) > 1e-12 * links).nonzero(), strict=True):
-        raise ValueError(
-            f"{path} must be symmetric, but has {links[i, j]:g} from {roll.names[i]!r} "
-            f"to {roll.names[j]!r} and {links[j, i]:g} back"
-        )
+        table = _list_table(found, grid, roles)
+        listing = _columns_of_list(table)
+        patches = Lookup(_names_in_list(listing), table.sheet.name)
+        for note in _notes_on_spelling(patches):
+            warnings.warn(note, stacklevel=2)
+        links = _links_in_list(listing, patches, decimal)
+    _refuse_asymmetry(found[0].path, links, patches)
     return links
 
 
-def _names_of_matrix(rows: Rows) -> list[str]:
-    """None, unless the rows are a square matrix, bare or with its patches' names."""
-    cells = [[whole(str(cell)) for cell in row] for _, row in rows]
-    if not cells:
-        return []
-    first, side = cells[0], [row[0] for row in cells[1:]]
-    if len(cells) == max(map(len, cells)) and all(is_number(x, True) for x in first):
-        # Three numbers a row may be a list of pairs, whose diagonal is not all zeros.
-        diagonal = "".join(x for i, row in enumerate(cells) for x in row[i : i + 1])
-        if len(cells) > 3 or re.fullmatch(r"([0.,]|e\+|NA)*", diagonal):
-            return [str(i) for i in range(1, len(cells) + 1)]
-    if len(first) - len(side) not in (0, 1) or not side:
-        return []
-    heads, roll = first[-len(side) :], Roll(side, "")
-    numbered = all(re.fullmatch(r"V\d+", x) for x in heads)
-    if {roll.find(x) for x in heads} == set(range(len(side))):
-        return side
-    if max(map(len, cells)) > len(side):
-        return side * numbered
-    return (
-        heads
-        * all(is_number(x, True) for row in cells[1:] for x in row)
-        * (len(heads) > 3 or numbered)
-    )
+def _links_in_matrix(
+    found: Sequence[Sheet], roles: Roles, patches: Lookup, decimal: str | None
+) -> sparse.csr_array:
+    """The strengths in a matrix. An empty cell is no link."""
+    matrix = find_pairs(found, roles, patches)
+    if not isinstance(matrix, Matrix):
+        raise ValueError(
+            f"{matrix.table.path} could be a matrix or a list of pairs: give a matrix "
+            "zeros on its diagonal, or a list the headings from, to and strength"
+        )
+    values = pairs.matrix_values(matrix, patches, NOT_NEGATIVE, decimal)
+    return sparse.csr_array(np.nan_to_num(pairs.mirror_triangle(values)))
 
 
-def _listed(table: Table) -> tuple[Roll, sparse.csr_array]:
-    if not any(map(table.has, pairs.ENDS)):
+def _list_table(found: Sequence[Sheet], grid: Grid | None, roles: Roles) -> Table:
+    """The table of a list. It has no header if its first row ends in a number."""
+    if grid and len(grid.first) in (2, 3) and is_number(grid.first[-1]):
+        header = list(roles.usual)[: len(grid.first)]
+        return make_table(grid.sheet, header, grid.rows, roles)
+    return find_table(found, roles)
+
+
+def _columns_of_list(table: Table) -> PairList:
+    """The columns of a list. One that has no strengths is given a column of ones."""
+    if not table.has("source") and not table.has("target"):
         raise ValueError(
             f"{table.path} must list pairs under from and to, or be a square matrix of "
             "numbers whose rows and columns have the same names or none, but its first "
-            f"row is {table.header}"
+            f"row is {list(table.header)}"
         )
-    for role in pairs.ENDS:
-        table.use(role)
-    others = [x for i, x in enumerate(table.header) if i not in table.used.values()]
-    if table.has("strength", usual=True):
-        table.use("strength")
-    elif any(others):
-        raise ValueError(
-            f"{table.path} must say which of {others} is a link's strength: head it "
-            "strength, or keep only from and to. A distance is not a strength"
-        )
+    ends = (table.column("source").place, table.column("target").place)
+    if not table.has_usual("strength"):
+        others = [x for place, x in enumerate(table.header) if place not in ends]
+        if any(others):
+            raise ValueError(
+                f"{table.path} must say which of {others} is a link's strength: head "
+                "it strength, or keep only from and to. A distance is not a strength"
+            )
+        table = _with_unit_strengths(table)
     if not table.rows:
         raise ValueError(f"{table.path} must list some links, but has only a header")
-    ends = list(zip(*(map(whole, table.texts(x)) for x in pairs.ENDS), strict=True))
-    for index, pair in enumerate(ends):
-        for role, name in zip(pairs.ENDS, pair, strict=True):
+    source, target = (Column(table, place) for place in ends)
+    return PairList(table, source, target, table.column("strength"))
+
+
+def _with_unit_strengths(table: Table) -> Table:
+    """The table with one more column, which gives every link the strength 1."""
+    width = len(table.header)
+    rows = [row._replace(cells=(*row.cells[:width], 1)) for row in table.rows]
+    return make_table(table.sheet, [*table.header, "strength"], rows, table.roles)
+
+
+def _names_in_list(listing: PairList) -> list[str]:
+    """The patches of a list, in the order in which they first appear."""
+    names = []
+    for index, row in enumerate(listing.table.rows):
+        for column in (listing.source, listing.target):
+            name = without_decimals(str(row.cells[column.place]))
+            # An empty cell or a fraction suggests that the columns have slipped.
             if re.fullmatch(r"NA|(\d*[.,]\d+)?", name):
-                raise table.error(index, role, "must be the name of a patch")
-        if pair[0] == pair[1]:
-            raise table.error(index, "target", "must not be the patch that it leaves")
-    roll = Roll(list(dict.fromkeys(x for pair in ends for x in pair)), table.path.name)
-    _warn_of_twins(roll)
-    values = np.ones(len(ends))
-    if "strength" in table.used:
-        values = table.numbers({"strength": _LIMITS})[:, 0]
-        for index in np.flatnonzero(np.isnan(values)).tolist():
-            raise table.error(index, "strength", "must be a number")
-    return roll, pairs.both_ways(table, roll, "strength", values)
+                raise column.error(index, "must be the name of a patch")
+            names.append(name)
+        if names[-1] == names[-2]:
+            raise listing.target.error(index, "must not be the patch that it leaves")
+    return list(dict.fromkeys(names))
 
 
-def _warn_of_twins(roll: Roll) -> None:
+def _notes_on_spelling(patches: Lookup) -> list[str]:
     """With no table of patches to check against, a misspelt name is a new patch."""
-    seen: dict[str, str] = {}
-    for name in roll.names:
-        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-        if (twin := seen.setdefault(plain.rstrip("."), name)) != name:
-            warnings.warn(
-                f"{roll.where}: {twin!a} and {name!a} are read as two patches. If they "
-                "are one, spell them alike",
-                stacklevel=4,
+    notes = []
+    first_spellings: dict[str, str] = {}
+    for name in patches.names:
+        words = unicodedata.normalize("NFKC", name).casefold().split()
+        first = first_spellings.setdefault(" ".join(words).rstrip("."), name)
+        if first != name:
+            notes.append(
+                f"{patches.where}: {first!a} and {name!a} are read as two patches. If "
+                "they are one, spell them alike"
             )
+    return notes
+
+
+def _links_in_list(
+    listing: PairList, patches: Lookup, decimal: str | None
+) -> sparse.csr_array:
+    """The strengths in a list. A pair given once holds both ways."""
+    values = complete_numbers([Quantity(listing.value, NOT_NEGATIVE)], decimal)[:, 0]
+    given = pairs.mirror_pairs(pairs.listed_pairs(listing, patches, values))
+    return pairs.as_sparse(given, len(patches.names))
+
+
+def _refuse_asymmetry(path: str, links: sparse.csr_array, patches: Lookup) -> None:
+    """Refuse a link that is stronger one way than the other."""
+    rows, columns = (abs(links - links.T) > _SYMMETRY_TOLERANCE * links).nonzero()
+    if len(rows):
+        i = rows[0]
+        j = columns[0]
+        raise ValueError(
+            f"{path} must be symmetric, but has {links[i, j]:g} from "
+            f"{patches.names[i]!r} to {patches.names[j]!r} and {links[j, i]:g} back"
+        )

@@ -1,92 +1,94 @@
-"""What the patches of a table are called, and how a second file refers to them."""
+"""Stage 3, from columns to the names of patches, and to their positions."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
-from patchdyn.tables.columns import Table
-from patchdyn.tables.sheets import Cell
+import numpy as np
+
+from patchdyn.checks import Indices
+from patchdyn.tables.header import FEATURE_NUMBER
+from patchdyn.tables.lookup import Lookup
+from patchdyn.tables.table import Column, Table
+
+# The headings under which a GIS keeps its own numbering of the features.
+_FEATURE_ID = re.compile(rf"(?i)(fid|oid|object_?id)_?|{FEATURE_NUMBER}")
 
 
-def names_in(table: Table) -> list[str]:
-    """Each row's name: from a usual column for it, an unused first column of labels,
-    or a column like ``reef_key``; or else 1, 2, ..."""
-    taken, fit = table.used.values(), table.fitting("name")
-    others = [i for i in fit if i not in taken and _tells_apart(table, i)]
-    if table.has("name", usual=True):
-        table.use("name", first=True)
-    elif 0 not in taken and _tells_apart(table, 0):
-        table.used["name"] = 0
-    elif others:
-        table.used["name"] = others[0]
+class Names(NamedTuple):
+    """The name of each row, and their column; None if the rows are only numbered."""
+
+    texts: tuple[str, ...]
+    column: Column | None
+
+
+def names_in(table: Table, used: Iterable[Column]) -> Names:
+    """The names of a table's rows, given the columns that are used for other things.
+
+    They come from a usual column for names, or else from an unused first column of
+    labels, or else from one like ``reef_key``. Failing those they are 1, 2, ...
+    """
+    taken = {column.place for column in used}
+    if table.has_usual("name"):
+        column = table.column("name", likeliest=True)
     else:
-        return [str(count) for count in range(1, len(table.rows) + 1)]
-    rows: dict[str, int] = {}
-    for index, text in enumerate(table.texts("name")):
-        number = table.rows[index][0]
-        if (first := rows.setdefault(text or f"row {number}", number)) != number:
-            error = table.error(
-                index, "name", f"must not repeat the name in row {first}"
-            )
-            rest = [i for i in range(len(table.header)) if i not in taken]
-            better = others + [i for i in rest if _tells_apart(table, i)]
-            advice = [f". Try name={table.header[i]!r}" for i in better[:1]]
-            raise ValueError("".join([str(error), *advice]))
-    return list(rows)
+        choices = _labels([Column(table, 0), *table.candidates("name")], taken)
+        if not choices:
+            return Names(tuple(str(i + 1) for i in range(len(table.rows))), None)
+        column = choices[0]
+
+    first_rows: dict[str, int] = {}
+    for index, row in enumerate(table.rows):
+        name = str(row.cells[column.place]) or f"row {row.number}"
+        if name in first_rows:
+            raise _repeated(column, index, first_rows[name], taken)
+        first_rows[name] = row.number
+    return Names(tuple(first_rows), column)
 
 
-def _tells_apart(table: Table, column: int) -> bool:
-    texts = {str(cells[column]) for _, cells in table.rows}
-    labels = [text for text in texts if not re.fullmatch(r"(-?\d*[.,]\d+)?", text)]
-    return len(labels) == len(table.rows)
+def lookups(table: Table, names: Names, by_feature_id: bool = False) -> list[Lookup]:
+    """Each way in which a second file might refer to the rows, the likeliest first."""
+    file = table.sheet.name
+    columns: dict[int, tuple[str, ...]] = {}
+    if names.column is not None:
+        columns[names.column.place] = names.texts
+    if "name" not in table.roles.named:
+        for column in _labels(table.candidates("name"), columns):
+            columns[column.place] = tuple(column.texts())
+    if not columns:
+        return [Lookup(names.texts, f"the row numbers of {file}")]
+    places = list(columns)
+    if by_feature_id:
+        places.sort(key=lambda place: not _FEATURE_ID.fullmatch(table.header[place]))
+    return [Lookup(columns[i], f"column {table.header[i]!r} of {file}") for i in places]
 
 
-def whole(text: str) -> str:
-    """Some programs write the name 7 as 7.0 or 7.000e+00."""
-    number = re.fullmatch(r"\d+\.(0*|\d+e\+\d\d?)", text)
-    return f"{float(text):.15g}" if number else text
+def positions(column: Column, patches: Lookup) -> Indices:
+    """The position of the patch that each cell of a column names."""
+    found = [patches.find(cell) for cell in column.cells()]
+    if None in found:
+        raise column.error(found.index(None), f"must be a name in {patches.where}")
+    return np.array(found, dtype=np.intp)
 
 
-class Roll:
-    """The patches that a second file may name. ``where`` says where they are listed."""
-
-    def __init__(self, names: Sequence[str], where: str) -> None:
-        self.names, self.where = names, where
-        # In a heading, R writes 7 as X7 and "a b" as a.b.
-        r_names = [re.sub(r"^(?=[\d_])", "X", re.sub(r"\W", ".", x)) for x in names]
-        self._place: dict[str, int] = {}
-        for spelling in (r_names, [whole(x) for x in names], names):
-            if len(set(spelling)) == len(names):
-                self._place |= {text: i for i, text in enumerate(spelling)}
-
-    def find(self, cell: Cell) -> int | None:
-        """The position of the patch of that name."""
-        return self._place.get(str(cell), self._place.get(whole(str(cell))))
-
-    def column(self, table: Table, role: str) -> list[int]:
-        """The patch that each row of ``table`` names under ``role``."""
-        found = []
-        for index, text in enumerate(table.texts(role)):
-            if (place := self.find(text)) is None:
-                raise table.error(index, role, f"must be a name in {self.where}")
-            found.append(place)
-        return found
+def _labels(columns: Iterable[Column], taken: Collection[int]) -> list[Column]:
+    """Those of the columns that are not taken, and that tell the rows apart."""
+    return [x for x in columns if x.place not in taken and _tells_apart(x)]
 
 
-def rolls(table: Table, names: list[str], by_fid: bool = False) -> list[Roll]:
-    """Each way that a second file might refer to the rows, the likeliest first."""
-    columns = [table.used["name"]] if "name" in table.used else []
-    if "name" not in table.named:
-        columns += [i for i in table.fitting("name") if _tells_apart(table, i)]
-    if by_fid:
-        own = re.compile(r"(?i)(fid|oid|object_?id)_?|feature number")
-        columns.sort(key=lambda i: not own.fullmatch(table.header[i]))
-    found = [
-        Roll(
-            names
-            if i == table.used.get("name")
-            else [str(x[i]) for _, x in table.rows],
-            f"column {table.header[i]!r} of {table.path.name}",
-        )
-        for i in dict.fromkeys(columns)
-    ]
-    return found or [Roll(names, f"the row numbers of {table.path.name}")]
+def _tells_apart(column: Column) -> bool:
+    """Whether a column's cells all differ, and none is empty or a measurement."""
+    texts = column.texts()
+    if len(set(texts)) < len(texts):
+        return False
+    return not any(re.fullmatch(r"(-?\d*[.,]\d+)?", text) for text in texts)
+
+
+def _repeated(
+    column: Column, index: int, first_row: int, taken: Collection[int]
+) -> ValueError:
+    """The error for a repeated name, which suggests a better column if there is one."""
+    error = column.error(index, f"must not repeat the name in row {first_row}")
+    table = column.table
+    better = _labels([*table.candidates("name"), *table.columns()], taken)
+    return ValueError(f"{error}. Try name={better[0].heading!r}") if better else error

@@ -1,63 +1,97 @@
-"""The report on a reader's own files."""
+"""Stage 4: the report on a reader's own files."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any
 
 from patchdyn.landscape.report import Report, noting
 from patchdyn.resources import data_path
-from patchdyn.tables.readers import read_network, read_patches
+from patchdyn.tables.cells import FilePath
+from patchdyn.tables.networks import read_network
+from patchdyn.tables.patches import read_patches
 
 
 class Survey(Report):
-    """A ``Report`` on a table of patches, or with ``links`` on a network.
+    """Read a landscape or a network from files, and rank its patches.
 
-    ``distances``, ``between`` and ``options`` go to the reader, and ``settings`` to
-    ``Report``. With no table it reads the book's meadows, with ``"woods"`` its
-    polygons, and with ``"river"`` its river.
+    It is a `Report`, whose ``notes`` also hold the reader's warnings.
+
+    Parameters
+    ----------
+    patches
+        The patches, as `read_patches` or `read_network` takes them. None gives the
+        book's meadows, ``"woods"`` its polygons and ``"river"`` its network.
+    links
+        A network's links. With them the patches are read by `read_network`.
+    options
+        Keywords for the reader, such as ``{"area": "Yta"}``.
+    distances, between
+        How far apart a landscape's patches are: see `read_patches`.
+    **settings
+        The kernel and the exponents: see `Report`.
+
+    Raises
+    ------
+    ValueError
+        If a file cannot be read, or the arguments do not go together.
+
+    Examples
+    --------
+    >>> meadows = Survey()
+    >>> meadows.describe().splitlines()[0]
+    'Read 80 patches from meadows.csv, utf-8 text with commas.'
     """
 
     def __init__(
         self,
-        patches: Any = None,
-        links: Any = None,
-        options: Mapping[str, str] | None = None,
-        distances: Any = None,
+        patches: FilePath | None = None,
+        links: FilePath | None = None,
+        options: Mapping[str, object] | None = None,
+        distances: FilePath | None = None,
         between: str = "edges",
         **settings: Any,
     ) -> None:
-        if patches is None and links is None:
-            patches = data_path("examples/meadows.csv")
-        elif patches == "woods" and links is None:
-            patches = data_path("examples/woods.geojson")
-        elif patches == "river" and links is None:
-            patches, links = (
-                data_path(f"examples/river_{x}.csv") for x in ("patches", "links")
-            )
+        if links is None:
+            patches, links = _example_or_own(patches)
         elif patches is None:
             raise ValueError("patches must be a table when links is given, got None")
         if links is not None and distances is not None:
             raise ValueError(
                 f"distances must be None when links is given, got {distances!r}"
             )
-        reader = read_patches if links is None else read_network
-        known = [
-            p.name
-            for p in signature(reader).parameters.values()
-            if p.kind == p.KEYWORD_ONLY
-        ]
-        options = {} if options is None else options
-        if not isinstance(options, Mapping) or not set(options) <= set(known):
-            raise ValueError(
-                f"options must be a mapping with keys from {known}, got {options!r}"
-            )
 
         notes: list[str] = []
         with noting(notes):
-            super().__init__(
-                read_patches(patches, distances, between, **options)
-                if links is None
-                else read_network(patches, links, **options),
-                **settings,
-            )
+            if links is None:
+                keywords = _checked_options(options, read_patches)
+                landscape = read_patches(patches, distances, between, **keywords)
+                super().__init__(landscape, **settings)
+            else:
+                keywords = _checked_options(options, read_network)
+                super().__init__(read_network(patches, links, **keywords), **settings)
         self.notes += notes
+
+
+def _example_or_own(patches: FilePath | None) -> tuple[FilePath, FilePath | None]:
+    """The patches and links of the example that is named; other patches as they are."""
+    folder = data_path("examples")
+    if patches is None:
+        return folder / "meadows.csv", None
+    if isinstance(patches, str) and patches == "woods":
+        return folder / "woods.geojson", None
+    if isinstance(patches, str) and patches == "river":
+        return folder / "river_patches.csv", folder / "river_links.csv"
+    return patches, None
+
+
+def _checked_options(options: object, reader: Callable[..., object]) -> dict[str, Any]:
+    """The options, if each is one of the reader's keywords. It checks their values."""
+    if options is None:
+        return {}
+    parameters = signature(reader).parameters.values()
+    known = [each.name for each in parameters if each.kind == each.KEYWORD_ONLY]
+    if not isinstance(options, Mapping) or not set(options) <= set(known):
+        raise ValueError(
+            f"options must be a mapping with keys from {known}, got {options!r}"
+        )
+    return dict(options)

@@ -1,0 +1,322 @@
+"""Stage 4: a `Landscape`, from a table of patches or a GIS layer."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from patchdyn import checks
+from patchdyn.checks import Array, Indices
+from patchdyn.landscape import Landscape
+from patchdyn.tables import coordinates
+from patchdyn.tables.cells import FilePath, Sheet
+from patchdyn.tables.columns import NOT_NEGATIVE, Quantity, checked_decimal, numbers
+from patchdyn.tables.distances import GivenDistances, given_distances
+from patchdyn.tables.header import attribute_table, find_table
+from patchdyn.tables.headings import DISTANCES, PATCHES, SUMMARY
+from patchdyn.tables.layouts import bare_patches
+from patchdyn.tables.names import Names, names_in
+from patchdyn.tables.roles import Roles
+from patchdyn.tables.sheets import sheets
+from patchdyn.tables.table import Column, Table
+
+if TYPE_CHECKING:
+    from patchdyn.tables.shapes import Geometry
+
+# A warning lists this many patches by name, to stay on a line or two.
+_MOST_NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class _Measures:
+    """The position and area of every row of a table, with NaN where one is missing."""
+
+    table: Table
+    xy: Array
+    area: Array
+    geographic: bool
+    used: Mapping[str, Column]
+    notes: Sequence[str] = ()
+    # The units of what was measured from shapes, and the shapes if they are polygons.
+    units: Mapping[str, str] = field(default_factory=dict)
+    polygons: "Geometry | None" = None
+
+
+def read_patches(
+    path: FilePath,
+    distances: FilePath | None = None,
+    between: str = "edges",
+    *,
+    name: str | None = None,
+    area: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
+    source: str | None = None,
+    target: str | None = None,
+    distance: str | None = None,
+    layer: str | None = None,
+    crs: object = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Landscape:
+    """Read patches from a table of areas and coordinates, or from a GIS file.
+
+    Columns are found by their headings, so most files need no keyword. No unit is
+    converted, except that degrees give distances in km and polygons' areas in km².
+
+    Parameters
+    ----------
+    path
+        A text file or an xlsx workbook with a row for each patch; or a GeoPackage,
+        a shapefile (zipped or not) or GeoJSON, of polygons or points.
+    distances
+        A matrix or a list of distances from patch to patch, each at least 0, to be
+        used in place of straight lines. The patches then need no coordinates.
+    between
+        Whether polygons are measured between their ``"edges"`` or ``"centres"``.
+    name
+        The heading of the patches' names.
+    area
+        The heading of their areas. For polygons it replaces the measured area.
+    x, y
+        The headings of planar coordinates, both in one unit.
+    lon, lat
+        The headings of longitude and latitude, in degrees.
+    source, target, distance
+        The headings in a list of distances: from which patch, to which, and how far.
+    layer
+        The layer of patches, in a GIS file that has several.
+    crs
+        A coordinate reference system, such as ``"EPSG:4326"``, to replace a GIS
+        file's own.
+    decimal
+        The decimal mark, ``"."`` or ``","``. By default the numbers show it.
+    encoding
+        The encoding of text, if it is not UTF-8, UTF-16 or cp1252.
+
+    Returns
+    -------
+    Landscape
+        Its ``source`` records the columns, the units and the rows left out.
+
+    Raises
+    ------
+    ValueError
+        If a file cannot be read, or could mean two things. The message gives the
+        row, the column and the value, or the keyword that would settle it.
+
+    Warns
+    -----
+    UserWarning
+        If rows are left out for lack of a number, or the file may have been
+        misunderstood, as when planar coordinates look like degrees.
+
+    Examples
+    --------
+    >>> from patchdyn.resources import data_path
+    >>> meadows = read_patches(data_path("examples/meadows.csv"))
+    >>> len(meadows.names), meadows.source.units
+    (80, {'x': 'km', 'y': 'km', 'area': 'ha'})
+    """
+    between = checks.one_of("between", between, ("edges", "centres"))
+    decimal = checked_decimal(decimal)
+    has_pairs = distances is not None
+    if not has_pairs:
+        reason = "there is no file of distances"
+        _refuse_unused(reason, source=source, target=target, distance=distance)
+
+    roles = Roles(PATCHES, name=name, area=area, x=x, y=y, lon=lon, lat=lat)
+    found = sheets(path, encoding, layer)
+    first = found[0]
+    if first.features is None:
+        _refuse_unused(f"{first.path} is a table", layer=layer, crs=crs)
+        measures = _measure_table(found, roles, has_pairs, decimal)
+    else:
+        _refuse_unused(f"{first.path} holds shapes", x=x, y=y, lon=lon, lat=lat)
+        measures = _measure_layer(first, roles, has_pairs, decimal, crs)
+    names = names_in(measures.table, measures.used.values())
+    kept = _usable_rows(measures, names, has_pairs)
+    notes = [*measures.notes, *_notes_on_rows(measures, names, kept)]
+    notes = [f"{first.name}: {note}" for note in notes]
+
+    given = None
+    if distances is not None:
+        listed = sheets(distances, encoding)
+        ends = Roles(DISTANCES, source=source, target=target, distance=distance)
+        given = given_distances(listed, ends, measures.table, names, decimal)
+        notes += [f"{listed[0].name}: {note}" for note in given.notes]
+
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return _landscape(measures, names, kept, given, between)
+
+
+def _refuse_unused(reason: str, **keywords: object) -> None:
+    """Refuse a keyword that would have no effect."""
+    for keyword, value in keywords.items():
+        if value is not None:
+            raise ValueError(f"{keyword} must be None, since {reason}, got {value!r}")
+
+
+def _measure_table(
+    found: Sequence[Sheet], roles: Roles, has_pairs: bool, decimal: str | None
+) -> _Measures:
+    """The coordinates and areas in a table. With pairs, coordinates are optional."""
+    table = None
+    if has_pairs and "area" not in roles.named:
+        table = bare_patches(found, roles)
+    if table is None:
+        table = find_table(found, roles)
+
+    axes = coordinates.find_axes(table)
+    if axes is None and not has_pairs:
+        raise ValueError(
+            f"{table.path} must have one column for x and one for y, but has no such "
+            f"pair among: {list(table.header)}. Name them with x=..., y=... or "
+            "lon=..., lat=..., or give a file of distances=..."
+        )
+    area = _area_in(table)
+    if axes is None:
+        areas = numbers([area], decimal)[:, 0]
+        nowhere = np.full((len(areas), 2), np.nan)
+        return _Measures(table, nowhere, areas, False, {"area": area.column})
+
+    values = numbers([*axes.quantities(), area], decimal)
+    xy = values[:, :2]
+    used = {axes.roles[0]: axes.x, axes.roles[1]: axes.y, "area": area.column}
+    notes = [] if has_pairs else coordinates.doubts(axes, xy, decimal)
+    return _Measures(table, xy, values[:, 2], axes.geographic, used, notes)
+
+
+def _measure_layer(
+    sheet: Sheet, roles: Roles, has_pairs: bool, decimal: str | None, crs: object
+) -> _Measures:
+    """The centres and areas of a layer's shapes. Points take areas from a field."""
+    from patchdyn.tables import shapes
+
+    assert sheet.features is not None
+    table = attribute_table(sheet, roles, with_ids=has_pairs or "name" in roles.named)
+    geometry = shapes.measure(sheet.path, sheet.features, crs)
+    unit = geometry.unit
+    units = {"x": unit, "y": unit} if unit else {}
+    used = {}
+    if geometry.area is None or "area" in roles.named:
+        area = _area_in(table)
+        used["area"] = area.column
+        areas = numbers([area], decimal)[:, 0]
+    else:
+        areas = geometry.area
+        if unit:
+            units["area"] = f"{unit}2"
+    return _Measures(
+        table,
+        geometry.xy,
+        areas,
+        geographic=geometry.middle is not None,
+        used=used,
+        notes=geometry.notes,
+        units=units,
+        polygons=None if geometry.area is None else geometry,
+    )
+
+
+def _area_in(table: Table) -> Quantity:
+    """A table's column of areas."""
+    return Quantity(table.column("area"), NOT_NEGATIVE, often_thousands=True)
+
+
+def _usable_rows(measures: _Measures, names: Names, has_pairs: bool) -> Indices:
+    """The rows with an area and, unless pairs are given, coordinates."""
+    table = measures.table
+    usable = ~np.isnan(measures.area)
+    if not has_pairs:
+        usable &= ~np.isnan(measures.xy).any(axis=1)
+    kept = np.flatnonzero(usable)
+    if len(kept) == 0:
+        raise ValueError(
+            f"{table.path} must have a row with an area and coordinates, got none"
+        )
+    # A row of totals would pass for a huge patch.
+    for index in kept.tolist():
+        row = table.rows[index]
+        for label in (names.texts[index], str(row.cells[0])):
+            if SUMMARY.fullmatch(label):
+                raise ValueError(
+                    f"{table.path}, row {row.number}: must be a patch, not a summary "
+                    f"of others, got {label!r}"
+                )
+    return kept
+
+
+def _left_out(names: Names, kept: Indices) -> list[str]:
+    """The names of the rows that are not kept."""
+    return [names.texts[i] for i in np.delete(np.arange(len(names.texts)), kept)]
+
+
+def _notes_on_rows(measures: _Measures, names: Names, kept: Indices) -> list[str]:
+    """Notes on the rows that add nothing: those left out, and those of no area."""
+    notes = []
+    left_out = _left_out(names, kept)
+    if left_out:
+        notes.append(
+            f"left out {len(left_out):,} of {len(names.texts):,} rows that lack an "
+            f"area or a coordinate: {_first_few(left_out)}"
+        )
+    empty = [names.texts[i] for i in kept[measures.area[kept] == 0]]
+    if empty:
+        notes.append(
+            f"{len(empty):,} of {len(kept):,} patches have an area of zero, and so "
+            f"add nothing: {_first_few(empty)}"
+        )
+    return notes
+
+
+def _first_few(names: Sequence[str]) -> str:
+    """Some names for a message."""
+    shown = ", ".join(map(repr, names[:_MOST_NAMES_SHOWN]))
+    return f"{shown}, ..." if len(names) > _MOST_NAMES_SHOWN else shown
+
+
+def _landscape(
+    measures: _Measures,
+    names: Names,
+    kept: Indices,
+    given: GivenDistances | None,
+    between: str,
+) -> Landscape:
+    """The landscape of the rows that are kept, with the record of what was read."""
+    used = dict(measures.used)
+    if names.column is not None:
+        used["name"] = names.column
+    source = measures.table.source(used)
+    units = {**source.units, **measures.units}
+
+    polygons = measures.polygons
+    distances = None
+    description = None
+    if given is not None:
+        distances = given.matrix[kept][:, kept]
+        description = given.description
+        units["distance"] = given.unit
+    elif polygons is not None:
+        from patchdyn.tables import shapes
+
+        distances = shapes.gaps(polygons, kept, between)
+        description = f"between the polygons' {between}"
+
+    can_be_mapped = not np.isnan(measures.xy[kept]).any()
+    return Landscape(
+        measures.xy[kept] if can_be_mapped else None,
+        measures.area[kept],
+        [names.texts[i] for i in kept],
+        geographic=measures.geographic,
+        source=replace(
+            source, units=units, left_out=_left_out(names, kept), distances=description
+        ),
+        distances=distances,
+        shapes=polygons.shapes[kept] if polygons and can_be_mapped else None,
+    )
