@@ -41,7 +41,7 @@ def test_a_float_cannot_slip_into_a_long_formula():
 
 def test_a_tie_is_exactly_zero_and_one_float_off_it_is_not():
     with extra_digits((0.1, math.nextafter(0.1, 1))) as (x, next_up):
-        rounded = (x + 1000 * x / 3) - 1000 * x / 3 / 7 * 7
+        rounded = (x / 3 + 1000 - 1000) * 3
         assert rounded != x
         assert precision.difference(rounded, x) == 0
         assert precision.difference(rounded, next_up) < 0

@@ -138,7 +138,7 @@ def basins(
         The phase plane, with its two basins, the divide between them and six paths.
     """
     patch = Community([R, S], [[a, b], [c, d]], migration=0, links=[[0]])
-    saddle = np.linalg.solve(patch.interactions, patch.growth)
+    saddle = np.linalg.solve(patch.interactions, patch.growth).astype(float)
     equilibria = np.array([(0, 0), (0, S / d), (R / a, 0), saddle])
     top = 1.2 * max(R / a, S / d)
     far = 9 * top
