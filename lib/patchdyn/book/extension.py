@@ -1,12 +1,11 @@
-"""The Sphinx extension behind the book: execution, claims tables and page assets."""
+"""The Sphinx extension behind the book. `setup`, at the end, lists what it adds."""
 
-import hashlib
 import os
 import re
 import shutil
-from importlib.metadata import distributions
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Protocol, TypedDict
 
 from docutils import nodes
 from jupyter_cache import get_cache
@@ -15,83 +14,133 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.util.docutils import SphinxDirective
+from sphinx.util.typing import ExtensionMetadata
 
 from patchdyn.book import claims, repository
 from patchdyn.book.explorers import front
+from patchdyn.book.fingerprint import fingerprint
 from patchdyn.book.output import BUILD_FLAG
 from patchdyn.resources import data_path
 
 HERE = Path(__file__).parent
+# Sphinx calls handlers in rising order of priority. The theme's are near 500.
+_AFTER_THE_THEME = 900
 
 
-def fingerprint(library: Path, data: Path) -> str:
-    """A digest of all that a notebook's output depends on, bar its own code."""
-    digest = hashlib.sha256()
-    inputs = [*library.rglob("*.py"), *data.rglob("*.csv"), *data.glob("figures/*")]
-    for path in sorted(inputs):
-        digest.update(path.name.encode() + path.read_bytes())
-    digest.update(repr(sorted({(d.name, d.version) for d in distributions()})).encode())
-    return digest.hexdigest()[:16]
+class _Script(Protocol):
+    """A script that Sphinx will put on a page."""
+
+    filename: str
+    attributes: dict[str, str]
+
+
+class _Button(TypedDict, total=False):
+    """One of the theme's buttons at the top of a page, or a menu of them."""
+
+    text: str
+    url: str
+    buttons: list["_Button"]
+
+
+class _PageContext(TypedDict, total=False):
+    """The variables of a page's template that this file changes."""
+
+    script_files: list[_Script]
+    header_buttons: list[_Button]
+
+
+# Running the notebooks
 
 
 def configure(app: Sphinx, config: Config) -> None:
-    os.environ[BUILD_FLAG] = "1"
+    """Add the book's assets and buttons, and choose the cache of notebook outputs."""
+    os.environ[BUILD_FLAG] = "1"  # Each notebook's kernel inherits it.
     config.html_static_path.append(str(HERE / "static"))
     config.html_theme_options |= repository.buttons(Path(app.srcdir))
+
     caches = Path(app.outdir).parent / "executed"
-    current = caches / fingerprint(HERE.parent, data_path(""))
+    chapters = Path(app.srcdir) / "chapters"
+    current = caches / fingerprint(HERE.parent, data_path(""), chapters)
     for stale in set(caches.glob("*")) - {current}:
         shutil.rmtree(stale)
     config.nb_execution_cache_path = str(current)
 
 
-def execute_in_parallel(app: Sphinx, env: BuildEnvironment, names: list[str]) -> None:
+def execute_in_parallel(
+    app: Sphinx, env: BuildEnvironment, names: Sequence[str]
+) -> None:
     """Fill the cache on all cores. MyST-NB then reruns, and reports, what failed."""
     cache = get_cache(app.config.nb_execution_cache_path)
     paths = [str(env.doc2path(name)) for name in names]
-    records = [cache.add_nb_to_project(p) for p in paths if p.endswith(".ipynb")]
-    if records:
-        load_executor("local-parallel", cache).run_and_cache(
-            filter_pks=[record.pk for record in records],
-            timeout=app.config.nb_execution_timeout,
-        )
+    notebooks = [path for path in paths if path.endswith(".ipynb")]
+    if not notebooks:
+        return
+    keys = [cache.add_nb_to_project(path).pk for path in notebooks]
+    executor = load_executor("local-parallel", cache)
+    executor.run_and_cache(filter_pks=keys, timeout=app.config.nb_execution_timeout)
 
 
-def drop_thebe(app: Sphinx, page: str, template: str, context: Any, tree: Any) -> None:
-    """The book has no use for Thebe, whose script is listed twice and so throws."""
+# Mending the pages. Sphinx fixes the arguments of these functions.
+
+
+def drop_thebe(
+    app: Sphinx, page: str, template: str, context: _PageContext, tree: object
+) -> None:
+    """Remove Thebe's script, which the book does not use and the theme lists twice."""
     scripts = context["script_files"]
-    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}"]
+    scripts[:] = [
+        script
+        for script in scripts
+        if "thebe" not in f"{script.filename}{script.attributes}"
+    ]
 
 
-def link_binder(app: Sphinx, page: str, template: str, context: Any, tree: Any) -> None:
-    """The theme's own link assumes that a project's path has just two parts."""
+def link_binder(
+    app: Sphinx, page: str, template: str, context: _PageContext, tree: object
+) -> None:
+    """Correct the Binder button, whose link fails for a project in a subgroup."""
     options = app.config.html_theme_options
-    for group in context.get("header_buttons", []):
-        for button in group.get("buttons", []):
+    for menu in context.get("header_buttons", []):
+        for button in menu.get("buttons", []):
             if button.get("text") == "Binder":
-                where = options["repository_url"], options["repository_branch"]
-                button["url"] = repository.binder_link(*where, f"{page}.ipynb")
+                button["url"] = repository.binder_link(
+                    options["repository_url"],
+                    options["repository_branch"],
+                    f"{page}.ipynb",
+                )
 
 
 def tie_punctuation(app: Sphinx, tree: nodes.document, page: str) -> None:
-    """A browser may break a line between a formula and the stop that follows it."""
+    """Keep a formula on one line with the stop or comma that follows it."""
     for formula in list(tree.findall(nodes.math)):
         after = formula.next_node(descend=False, siblings=True)
-        if isinstance(after, nodes.Text) and (marks := re.match("[.,;:?)]+", after)):
-            tied = nodes.inline(classes=["pd-tied"])
-            formula.parent.replace(formula, tied)
-            tied += [formula, nodes.Text(marks[0])]
-            # Text nodes compare by value, so this one is found by its place.
-            tied.parent[tied.parent.index(tied) + 1] = nodes.Text(after[marks.end() :])
+        if not isinstance(after, nodes.Text):
+            continue
+        punctuation = re.match("[.,;:?)]+", after)
+        if punctuation is None:
+            continue
+        paragraph = formula.parent
+        tied = nodes.inline(classes=["pd-tied"])
+        paragraph.replace(formula, tied)
+        tied += [formula, nodes.Text(punctuation[0])]
+        # Text nodes compare by value, so the one after is found by its place.
+        paragraph[paragraph.index(tied) + 1] = nodes.Text(after[punctuation.end() :])
+
+
+# Directives
 
 
 class Claims(SphinxDirective):
-    """``{claims} seno1988`` is a paper's table, ``{claims} counts`` the tally, and
-    ``{claims} conclusion`` or ``misprint`` the errata of that kind."""
+    """A table of the papers' claims.
+
+    ``{claims} seno1988`` gives one paper's, and ``{claims} counts`` the tally.
+    ``{claims} conclusion`` and ``{claims} misprint`` give the errata of that kind.
+    """
 
     required_arguments = 1
 
     def run(self) -> list[nodes.Node]:
+        """Make the table, and have Sphinx remake it when a claim is edited."""
         (which,) = self.arguments
         for path in data_path("claims").glob("*.toml"):
             self.env.note_dependency(str(path))
@@ -109,11 +158,13 @@ class FrontPicture(SphinxDirective):
     """The front page's explorer, which needs no notebook."""
 
     def run(self) -> list[nodes.Node]:
+        """Draw it afresh in every build, since the library may have changed."""
         self.env.note_reread()
         return [nodes.raw("", front.explorer().page(), format="html")]
 
 
-def setup(app: Sphinx) -> dict[str, Any]:
+def setup(app: Sphinx) -> ExtensionMetadata:
+    """Register the extension. Sphinx calls this when it loads the module."""
     app.add_directive("claims", Claims)
     app.add_directive("front-picture", FrontPicture)
     app.add_css_file("patchdyn.css")
@@ -121,6 +172,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", configure)
     app.connect("env-before-read-docs", execute_in_parallel)
     app.connect("doctree-resolved", tie_punctuation)
-    app.connect("html-page-context", drop_thebe, priority=900)
-    app.connect("html-page-context", link_binder, priority=900)
+    app.connect("html-page-context", drop_thebe, priority=_AFTER_THE_THEME)
+    app.connect("html-page-context", link_binder, priority=_AFTER_THE_THEME)
     return {"parallel_read_safe": True}
