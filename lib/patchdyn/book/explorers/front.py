@@ -10,48 +10,82 @@ from patchdyn.book.plot import Plot, View, fate
 from patchdyn.book.style import DIES, MUTED, PERSISTS, THIRD
 from patchdyn.seno1988 import Chain
 
-N, TIMES = 9, np.linspace(0, 20, 9)
+N = 9  # patches
+TIMES = np.linspace(0, 20, 9)
+
+_PATCHES = range(1, N + 1)
+_PATCH_AXIS = (0.3, N + 0.7)
+# In points: the diameter of the disc for a population at its starting size.
+_STARTING_DIAMETER = 7.5
 
 
 def view(k: int, R_k: float) -> View:
+    """Draw Seno's chain with its good patch in one place.
+
+    Parameters
+    ----------
+    k
+        The good patch's position, from 1 to `N`.
+    R_k
+        The growth rate there, per unit of time. Elsewhere it is 0.9.
+
+    Returns
+    -------
+    View
+        The patches' populations over time, and the growth rate for each position.
+    """
     chain = Chain(N, k, R=0.9, P=2, S=0.5, R_k=R_k, P_k=2, S_k=0.5)
     rate = chain.growth_rate()
-    color = PERSISTS if rate > 0 else DIES
-    course = np.array([expm(time * chain.matrix()).sum(axis=1) for time in TIMES])
+    plots = [_populations(chain, PERSISTS if rate > 0 else DIES), _positions(chain)]
+    return View(plots, f"The population {fate(rate)}: its growth rate is {rate:+.3f}.")
 
-    crowd = Plot("patch", "time", (0.3, N + 0.7), (21.5, -3.5), whole_x=True)
-    crowd.between([k - 0.5, k + 0.5], 21.5, -1.4, THIRD)
-    crowd.label(k, -2.6, "good patch", THIRD)
-    for time, sizes in zip(TIMES, course, strict=True):
-        for patch, size in enumerate(sizes, 1):
-            crowd.dots(patch, time, color, size=round(7.5 * np.sqrt(size), 1))
 
-    rates = [replace(chain, k=j).growth_rate() for j in range(1, N + 1)]
-    places = Plot(
+def _populations(chain: Chain, color: str) -> Plot:
+    """A row of discs for each time, going down. A disc's area is a population."""
+    latest = 21.5
+    plot = Plot("patch", "time", _PATCH_AXIS, (latest, -3.5), whole_x=True)
+    plot.between([chain.k - 0.5, chain.k + 0.5], latest, -1.4, THIRD)
+    plot.label(chain.k, -2.6, "good patch", THIRD)
+    for time in TIMES:
+        populations = expm(time * chain.matrix()) @ np.ones(N)
+        for patch, population in zip(_PATCHES, populations, strict=True):
+            diameter = round(_STARTING_DIAMETER * np.sqrt(population), 1)
+            plot.dots(patch, time, color, size=diameter)
+    return plot
+
+
+def _positions(chain: Chain) -> Plot:
+    """The chain's growth rate with the good patch in each position."""
+    rates = [replace(chain, k=k).growth_rate() for k in _PATCHES]
+    plot = Plot(
         "where the good patch is",
         "growth rate",
-        (0.3, N + 0.7),
+        _PATCH_AXIS,
         (-0.15, 0.1),
         whole_x=True,
     )
-    places.between(places.xlim, 0, 1, PERSISTS)
-    places.between(places.xlim, -1, 0, DIES)
-    places.line(range(1, N + 1), rates, MUTED)
-    places.dots(range(1, N + 1), rates, MUTED, size=5)
-    places.dots(k, rate, THIRD, size=11)
-    places.note(0, 0.95, "persists", PERSISTS)
-    places.note(0.5, 0.05, "dies out", DIES)
-    return View(
-        [crowd, places], f"The population {fate(rate)}: its growth rate is {rate:+.3f}."
-    )
+    plot.between(plot.xlim, 0, 1, PERSISTS)
+    plot.between(plot.xlim, -1, 0, DIES)
+    plot.line(_PATCHES, rates, MUTED)
+    plot.dots(_PATCHES, rates, MUTED, size=5)
+    plot.dots(chain.k, rates[chain.k - 1], THIRD, size=11)
+    plot.note(0, 0.95, "persists", PERSISTS)
+    plot.note(0.5, 0.05, "dies out", DIES)
+    return plot
 
 
 def explorer() -> Explorer:
+    """The front page's live figure.
+
+    Returns
+    -------
+    Explorer
+        It has sliders for the good patch's position and its growth rate.
+    """
+    growth_rates = [1, 1.1, 1.2, 1.3, 1.4, 1.45]
     controls = (
-        Slider("k", "where the good patch is", 1, N, 1, page=range(1, N + 1)),
-        Slider(
-            "R_k", "its growth rate", 1, 1.5, 0.05, page=[1, 1.1, 1.2, 1.3, 1.4, 1.45]
-        ),
+        Slider("k", "where the good patch is", 1, N, 1, page=_PATCHES),
+        Slider("R_k", "its growth rate", 1, 1.5, 0.05, page=growth_rates),
     )
     alt = (
         "Rows of discs show nine patches' populations swelling or fading over time. "

@@ -1,167 +1,165 @@
 """The explorer of the landscape chapter, and its upload form."""
 
+import os
 import tempfile
-from collections.abc import Mapping
-from functools import lru_cache, partial
+from collections.abc import Callable
+from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import ipywidgets
-import numpy as np
 from IPython.display import display
 
-from patchdyn import Landscape, Network, SolverError
+from patchdyn import Landscape, SolverError
 from patchdyn.book.explorer import Explorer, Slider
-from patchdyn.book.figures.landscape import CLASSES, colours
+from patchdyn.book.explorers.landscape_maps import chart as chart
+from patchdyn.book.explorers.landscape_maps import occupied as occupied
+from patchdyn.book.explorers.landscape_maps import shortened
 from patchdyn.book.output import building_book
-from patchdyn.book.plot import ASPECT, Plot, View, round_up
-from patchdyn.book.style import DIES, FIRST, INK, MUTED, PERSISTS, SECOND, THIRD
-from patchdyn.checks import Array
-from patchdyn.landscape import EARTH_RADIUS_KM
+from patchdyn.book.plot import Plot, View, round_up
+from patchdyn.book.style import DIES, INK
 from patchdyn.tables import Survey
 
-
-@lru_cache(maxsize=2)
-def _layout(model: Landscape | Network) -> tuple[Array, list[list[Array]], float]:
-    """The patches' centres and rings, east and north of a corner; the map's height."""
-    xy, owners = np.asarray(model.xy), np.empty(0, int)
-    if isinstance(model, Landscape) and model.shapes is not None:
-        import shapely
-
-        left, low, right, high = shapely.total_bounds(model.shapes)
-        shapes = shapely.simplify(model.shapes, min(right - left, high - low) / 2000)
-        parts, patch = shapely.get_parts(shapes, return_index=True)
-        outlines, part = shapely.get_rings(parts, return_index=True)
-        corners, ring = shapely.get_coordinates(outlines, return_index=True)
-        xy, owners = np.r_[xy, corners], patch[part]
-    if isinstance(model, Landscape) and model.geographic:
-        east = (xy[:, 0] - xy[0, 0] + 180) % 360 - 180
-        flat = np.column_stack([east * np.cos(np.radians(xy[:, 1].mean())), xy[:, 1]])
-        xy = EARTH_RADIUS_KM * np.radians(flat)
-    xy, count = xy - xy.min(axis=0), len(model.names)
-    rings: list[list[Array]] = [[] for _ in range(count)]
-    if len(owners):
-        pieces = np.split(xy[count:], np.bincount(ring).cumsum()[:-1])
-        for owner, piece in zip(owners, pieces, strict=False):
-            rings[owner].append(piece)
-    height = max(1.2 * xy[:, 1].max(), 1.1 * xy[:, 0].max() / ASPECT) or 1
-    return xy[:count], rings, height
-
-
-def _map(survey: Survey, paint: Any, words: Mapping[str, str], gone: Any) -> Plot:
-    """The patches in their ``paint``. ``words`` names the colours, faintest first."""
-    model = survey.model
-    xy, rings, high = _layout(model)
-    unit = model.source.units.get("x", "file's units") if model.source else ""
-    unit = "km" if isinstance(model, Landscape) and model.geographic else unit
-    xlim, ylim = (np.array([-0.05, 0.95]) * span for span in (high * ASPECT, high))
-    plot = Plot(f"east ({unit})", f"north ({unit})", tuple(xlim), tuple(ylim))
-    paint = np.array(paint)
-    paint[gone] = ""
-    scale = 1 if len(xy) < 500 else 0.6
-    for color, size in zip([*words, ""], (3.5, 5.5, 8, 7), strict=True):
-        chosen = np.flatnonzero(paint == color)
-        if any(rings):
-            outlines = [ring for i in chosen for ring in rings[i]]
-            plot.shapes(outlines, color or DIES, bool(color))
-        else:
-            size *= scale if color else 1
-            plot.dots(xy[chosen, 0], xy[chosen, 1], color or DIES, bool(color), size)
-    for across, (color, word) in zip((0.9, 0.58, 0.06), words.items(), strict=True):
-        plot.note(across, 0.98, word, color)
-    return plot
-
-
-def chart(survey: Survey, alpha: float, lost: int, named: int = 1) -> Plot:
-    """The map, coloured by each patch's importance in the whole landscape."""
-    model, ranking = survey.model, survey.ranking(alpha)
-    order = ranking["order"]
-    if isinstance(model, Landscape):
-        paint = np.array(colours(ranking["values"]))
-        words = {
-            color: f"loss ≥ {100 * least:g}%" if least else "less"
-            for least, color in CLASSES[::-1]
-        }
-    else:
-        rank = np.argsort(order)
-        paint = np.where(rank < 1, SECOND, np.where(rank < 4, THIRD, MUTED))
-        words = {MUTED: "the rest", THIRD: "next three", SECOND: "first"}
-    plot = _map(survey, paint, words, order[:lost])
-    xy, _, high = _layout(model)
-    for i in order[lost : lost + named]:
-        plot.label(xy[i, 0], xy[i, 1] + 0.06 * high, _short(model.names[i]))
-    return plot
-
-
-def occupied(survey: Survey, shares: Array, gone: Any = ()) -> Plot:
-    """The map, coloured by how often each patch is occupied."""
-    paint = np.where(shares >= 0.5, PERSISTS, np.where(shares >= 0.1, FIRST, MUTED))
-    words = {MUTED: "less", FIRST: "≥ 10%", PERSISTS: "occupied ≥ 50%"}
-    return _map(survey, paint, words, list(gone))
+# The most patches that the slider takes away. Each is a frame on the published page.
+_MOST_LOST = 20
+# The dispersal ranges on the published page, as multiples of the one given.
+_RANGE_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5)
 
 
 def leaders(survey: Survey, alpha: float, lost: int) -> Plot:
-    """The ten patches that matter most."""
+    """Plot the ten patches that matter most.
+
+    Parameters
+    ----------
+    survey
+        A landscape or a network.
+    alpha
+        One over the dispersal range, per unit of distance. A network ignores it.
+    lost
+        How many of the first to draw hollow, as lost.
+
+    Returns
+    -------
+    Plot
+        A named bar for each patch, with the most important at the top.
+    """
     rows = survey.rows(alpha)[:10]
-    what = {
-        "loss": "share of capacity lost"
-        if isinstance(survey.model, Landscape)
-        else "fall in growth rate",
-        "rescue_growth": "extra growth that would save it",
-    }[survey.ranking(alpha)["measure"]]
-    reach = round_up(max(value for *_, value in rows))
-    plot = Plot(what, "rank", (0, 1.5 * reach), (10.7, 0.3))
+    longest = round_up(max(value for _, _, value in rows))
+    # A third of the width is left for the names.
+    plot = Plot(_measure(survey, alpha), "rank", (0, 1.5 * longest), (10.7, 0.3))
     for rank, name, value in rows:
-        color = DIES if rank <= lost else INK
+        remains = rank > lost
+        color = INK if remains else DIES
         plot.line([0, value], rank, color, width=1)
-        plot.dots(value, rank, color, filled=rank > lost, size=7)
-        plot.label(value + 0.05 * reach, rank, _short(name), color, left=True)
+        plot.dots(value, rank, color, filled=remains, size=7)
+        plot.label(value + 0.05 * longest, rank, shortened(name), color, left=True)
     return plot
 
 
-def _short(name: str) -> str:
-    return name if len(name) <= 12 else name[:11] + "…"
+def _measure(survey: Survey, alpha: float) -> str:
+    """What the patches are ranked by, in words."""
+    if survey.ranking(alpha)["measure"] == "rescue_growth":
+        return "extra growth that would save it"
+    if isinstance(survey.model, Landscape):
+        return "share of capacity lost"
+    return "fall in growth rate"
 
 
 def view(survey: Survey, threshold: float | None, reach: float, lost: int) -> View:
+    """Draw a landscape or a network that has lost its most important patches.
+
+    Parameters
+    ----------
+    survey
+        A landscape or a network. A network ignores the next two arguments.
+    threshold
+        The species' extinction rate over its colonisation rate, e/c, or None.
+    reach
+        The dispersal range, 1/alpha, in the units of distance.
+    lost
+        How many of the most important patches are lost.
+
+    Returns
+    -------
+    View
+        The ten patches that matter most. With coordinates there is also a map of
+        importance, and with a threshold too, one of occupancy.
+    """
     alpha = 1 / reach
-    plots, verdict = (
-        [leaders(survey, alpha, lost)],
-        survey.verdict(alpha, lost, threshold),
-    )
+    plots = [leaders(survey, alpha, lost)]
+    verdict = survey.verdict(alpha, lost, threshold)
+    shares = survey.occupancy(alpha, lost, threshold)
+    if shares is not None and shares.any():
+        verdict += f" It occupies {shares.sum():,.1f} patches on average."
     if survey.model.xy is not None:
         plots.insert(0, chart(survey, alpha, lost))
-    if (shares := survey.occupancy(alpha, lost, threshold)) is not None:
-        if shares.any():
-            verdict += f" It occupies {shares.sum():,.1f} patches on average."
-        if survey.model.xy is not None:
+        if shares is not None:
             gone = survey.ranking(alpha)["order"][:lost]
             plots.append(occupied(survey, shares, gone))
     return View(plots, verdict)
 
 
-def usual_threshold(survey: Survey, alpha: float, threshold: float | None) -> Any:
-    """``threshold``, or failing that about a third of a landscape's capacity."""
+def usual_threshold(
+    survey: Survey, alpha: float, threshold: float | None
+) -> float | None:
+    """The species' e/c, or if none is given, one at which it persists with ease.
+
+    Parameters
+    ----------
+    survey
+        A landscape or a network.
+    alpha
+        One over the dispersal range, per unit of distance.
+    threshold
+        The species' extinction rate over its colonisation rate, e/c, or None.
+
+    Returns
+    -------
+    float or None
+        ``threshold`` if it is given, or for a network. Otherwise a third of the
+        landscape's capacity, to one significant figure.
+    """
     if threshold is None and isinstance(survey.model, Landscape):
-        return float(f"{survey.remaining(alpha, 0) / 3:.1g}")
+        capacity = survey.remaining(alpha, 0)
+        return float(f"{capacity / 3:.1g}")
     return threshold
 
 
 def explorer(
     survey: Survey, alpha: float, lost: int, threshold: float | None
 ) -> Explorer:
-    most, reach = min(len(survey.model.names) - 1, 20), 1 / alpha
-    controls = [Slider("lost", "top patches lost", 0, most, 1, page=range(most + 1))]
+    """The live figure of a landscape or a network.
+
+    Parameters
+    ----------
+    survey
+        A landscape or a network.
+    alpha
+        One over the dispersal range at the start: above 0, per unit of distance.
+    lost
+        How many of the most important patches are lost at the start.
+    threshold
+        The species' e/c at the start, or None for `usual_threshold`.
+
+    Returns
+    -------
+    Explorer
+        It has a slider for the patches lost. A landscape's also has the dispersal range
+        and e/c.
+    """
+    reach = 1 / alpha
     threshold = usual_threshold(survey, alpha, threshold)
+    most = min(len(survey.model.names) - 1, _MOST_LOST)
+    controls = [Slider("lost", "top patches lost", 0, most, 1, page=range(most + 1))]
     if isinstance(survey.model, Landscape):
-        stops = [reach * times for times in (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5)]
         label = f"dispersal range, 1/α ({survey.units})"
-        controls.insert(
-            0, Slider("reach", label, reach / 4, 5 * reach, reach / 4, stops)
-        )
-        top = round_up(survey.remaining(alpha, 0))
-        controls.append(Slider("threshold", "the species' e/c", 0, top, top / 100))
+        stops = [reach * multiple for multiple in _RANGE_MULTIPLES]
+        highest = round_up(survey.remaining(alpha, 0))
+        controls = [
+            Slider("reach", label, stops[0], stops[-1], reach / 4, page=stops),
+            *controls,
+            Slider("threshold", "the species' e/c", 0, highest, highest / 100),
+        ]
     alt = (
         "The ten patches that matter most, and maps of the patches coloured by "
         "importance and by occupancy."
@@ -171,44 +169,90 @@ def explorer(
 
 
 class Upload:
-    """Buttons that read a reader's own tables into a new explorer."""
+    """Buttons that read a reader's own tables into a new explorer.
 
-    def __init__(self, alpha: float, threshold: float | None, **settings: Any) -> None:
-        self.threshold, self.settings = threshold, settings
+    End a cell with it to show it. It needs a kernel, so the published page has a line
+    of text in its place. A file that cannot be read gives a message under the buttons.
+
+    Parameters
+    ----------
+    alpha
+        One over the dispersal range at the start: above 0, per unit of distance.
+    threshold
+        The species' e/c at the start, or None for `usual_threshold`.
+    **settings
+        Passed to `patchdyn.tables.Survey`, such as ``kernel`` or ``options``.
+
+    Attributes
+    ----------
+    patches, distances, links
+        The button for each file. Only the first file is needed.
+    alpha
+        The box in which the reader can give another alpha.
+    report
+        The widget that says what was read, or what is wrong.
+    below
+        The box that holds the explorer.
+    """
+
+    def __init__(
+        self, alpha: float, threshold: float | None, **settings: object
+    ) -> None:
+        self.threshold = threshold
+        self.settings = settings
         self.patches = ipywidgets.FileUpload(description="Patches")
         self.distances = ipywidgets.FileUpload(description="Distances, if any")
         self.links = ipywidgets.FileUpload(description="Links, if any")
         self.alpha = ipywidgets.FloatText(alpha, description="alpha")
-        self.report, self.below = ipywidgets.HTML(), ipywidgets.VBox()
-        self._boxes = [self.patches, self.distances, self.links, self.alpha]
-        for box in self._boxes:
-            box.observe(self._read, "value")
+        self.report = ipywidgets.HTML()
+        self.below = ipywidgets.VBox()
+        self._inputs = [self.patches, self.distances, self.links, self.alpha]
+        for box in self._inputs:
+            box.observe(self._update, "value")
 
-    def _read(self, _: Any) -> None:
+    def _update(self, change: object) -> None:
+        """Read the files again, and show a new explorer or what went wrong."""
         if not self.patches.value:
             return
         with tempfile.TemporaryDirectory() as folder:
-            paths: dict[str, Any] = {}
-            for role in ("patches", "distances", "links"):
-                for file in getattr(self, role).value:
-                    paths[role] = Path(folder, f"{role} {Path(file['name']).name}")
-                    paths[role].write_bytes(file["content"])
             try:
-                survey = Survey(**paths, **self.settings)
-                survey.results(self.alpha.value, 0, self.threshold)
-                self.below.children = [
-                    explorer(survey, self.alpha.value, 0, self.threshold).widget
-                ]
-                text = survey.describe()
+                text = self._explore(self._saved_files(Path(folder)))
             except (ValueError, SolverError) as error:
                 self.below.children = []
-                text = str(error).replace(str(Path(folder, "_"))[:-1], "")
+                # The reader knows the file's name, but not where it was put.
+                text = str(error).replace(folder + os.sep, "")
         self.report.value = f'<pre style="white-space:pre-wrap">{escape(text)}</pre>'
 
+    def _saved_files(self, folder: Path) -> dict[str, Path]:
+        """Save the uploads, and give their paths by `Survey`'s name for each."""
+        buttons = {
+            "patches": self.patches,
+            "distances": self.distances,
+            "links": self.links,
+        }
+        paths = {}
+        for role, button in buttons.items():
+            if button.value:
+                file = button.value[-1]
+                paths[role] = folder / f"{role} {Path(file['name']).name}"
+                paths[role].write_bytes(file["content"])
+        return paths
+
+    def _explore(self, paths: dict[str, Path]) -> str:
+        """Show the explorer of these files, and say what was read."""
+        # Survey checks the reader's settings itself.
+        read: Callable[..., Survey] = Survey
+        survey = read(**paths, **self.settings)
+        alpha = self.alpha.value
+        survey.results(alpha, 0, self.threshold)  # This checks alpha and the threshold.
+        self.below.children = [explorer(survey, alpha, 0, self.threshold).widget]
+        return survey.describe()
+
     def _ipython_display_(self) -> None:
-        bundle = {"text/plain": "The upload buttons appear here in Jupyter."}
+        """Show the form. IPython calls this for the last value of a cell."""
+        forms = {"text/plain": "The upload buttons appear here in Jupyter."}
         if not building_book():
-            form = ipywidgets.HBox(self._boxes, layout={"flex_flow": "row wrap"})
-            box = ipywidgets.VBox([form, self.report, self.below])
-            bundle = box._repr_mimebundle_() | bundle
-        display(bundle, raw=True)
+            row = ipywidgets.HBox(self._inputs, layout={"flex_flow": "row wrap"})
+            box = ipywidgets.VBox([row, self.report, self.below])
+            forms = box._repr_mimebundle_() | forms
+        display(forms, raw=True)

@@ -1,139 +1,246 @@
 """The explorer of a reader's own model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from patchdyn import checks
-from patchdyn.book.explorer import Choice, Explorer, Slider
+from patchdyn import Equilibrium, checks
+from patchdyn.book.explorer import Choice, Control, Explorer, Slider
 from patchdyn.book.figures.symbolic import add_key, bifurcations, growth_curves
 from patchdyn.book.plot import View
+from patchdyn.checks import Array, MatrixLike
 from patchdyn.numerics.laplacian import SHAPES
 from patchdyn.symbolic import PatchModel, Threshold, linked, modes
 from patchdyn.tables import read_links
 
-SHOWN = "species-shown"  # no formula can hold this name
+# The name of the menu of species. With its hyphen, no parameter can have it too.
+SHOWN = "species-shown"
+
+# Enough evenly spaced points for a diagram's branches to look smooth.
+_DIAGRAM_POINTS = 41
+# As shares of the range. A point this near each side of a threshold makes the branches
+# change right at it. The ends are avoided, since a model often degenerates at zero.
+_NEAR_THRESHOLD = 1e-4
+_INSIDE_ENDS = 1e-6
+_SLIDER_STEPS = 100
 
 
-def links_of(network: Any, patches: Any) -> sparse.csr_array:
-    """The links of a named shape, or of a file, which ignores ``patches``."""
+def links_of(network: str | Path, patches: int) -> sparse.csr_array:
+    """The links of a named shape of network, or those in a file.
+
+    Parameters
+    ----------
+    network
+        "ring", "chain" or "complete", or the path of a file for
+        `patchdyn.tables.read_links`.
+    patches
+        The number of patches in a named shape. A file ignores it.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        The strength of the link between each two patches.
+
+    Raises
+    ------
+    ValueError
+        If ``network`` is neither a shape nor a file that can be read.
+    """
     if isinstance(network, str) and network in SHAPES:
         return linked(network, patches)
-    if not (isinstance(network, str | Path) and Path(network).expanduser().is_file()):
-        raise ValueError(
-            f"network must be one of {', '.join(map(repr, SHAPES))} or the path of a "
-            f"file of links, got {network!r}"
-        )
-    return read_links(network)
+    if isinstance(network, str | Path) and Path(network).expanduser().is_file():
+        return read_links(network)
+    raise ValueError(
+        f"network must be one of {', '.join(map(repr, SHAPES))} or the path of a "
+        f"file of links, got {network!r}"
+    )
+
+
+class _Diagram(NamedTuple):
+    """A bifurcation diagram: the uniform states at each of some points."""
+
+    thresholds: list[Threshold]
+    points: Array
+    states: list[list[Equilibrium]]
 
 
 class Study:
-    """A model on a network, with one value to vary. If ``values`` lacks that one, it
-    starts in the middle of ``between``."""
+    """A model on a network, with one parameter to vary.
+
+    Parameters
+    ----------
+    model
+        The equations of one patch, and the rates of migration.
+    values
+        A number for each of the model's parameters. If the one to vary is left out, it
+        starts in the middle of its range.
+    links
+        The strength of the link between each two patches, as from `links_of`.
+    vary
+        The name of the parameter to vary.
+    between
+        Its lowest and its highest value.
+
+    Attributes
+    ----------
+    thresholds
+        Where in that range a uniform state changes: see `PatchModel.thresholds`.
+    values
+        The starting value of every parameter.
+    low, high
+        The ends of the range.
+    kappas
+        The eigenvalues of the network's Laplacian, one for each mode.
+
+    Raises
+    ------
+    ValueError
+        If a value is missing, unknown or no number, or the links or the range are not
+        valid.
+
+    Examples
+    --------
+    >>> model = PatchModel({"n": "n*(r - 1 - n)"}, {"n": 0.1})
+    >>> study = Study(model, {}, links_of("ring", 4), "r", (0, 3))
+    >>> print(study.outcome()["verdict"])
+    At r = 1.5, the network can rest at n = 0.5. Thresholds: invasion at 1.
+    """
 
     def __init__(
-        self, model: PatchModel, values: Any, links: Any, vary: str, between: Any
+        self,
+        model: PatchModel,
+        values: Mapping[str, float],
+        links: MatrixLike,
+        vary: str,
+        between: ArrayLike,
     ) -> None:
-        self.model, self.links, self.vary = model, links, vary
+        self.model = model
+        self.links = links
+        self.vary = vary
+        # This comes first, since it checks all the arguments.
         self.thresholds = model.thresholds(values, links, vary, between)
-        self.low, self.high = map(float, between)
+        self.low, self.high = np.asarray(between, float).tolist()
         given = {vary: (self.low + self.high) / 2, **values}
         self.values = {
-            x: checks.number(f"values[{x!r}]", given[x]) for x in model.parameters
+            name: checks.number(f"values[{name!r}]", given[name])
+            for name in model.parameters
         }
         self.kappas = modes(links)
-        self._sweep = lru_cache(maxsize=8)(self._swept)
-
-    def _swept(self, /, **values: float) -> tuple[list[Threshold], Any, Any]:
-        found, span = self.thresholds, (self.low, self.high)
-        if not values.items() <= self.values.items():
-            found = self.model.thresholds(values, self.links, self.vary, span)
-        # A point on each side of a threshold makes the branches change right at it.
-        beside = np.add.outer(
-            [x.value for x in found], np.ptp(span) * np.r_[-1e-4, 1e-4]
-        )
-        points = np.union1d(np.linspace(*span, 41), beside)
-        points = points.clip(*(span + np.ptp(span) * np.r_[1e-6, -1e-6]))
-        return found, points, self.model.diagram(values, self.links, self.vary, points)
-
-    def _verdict(self, at: float, rests: Sequence[Any], found: list[Threshold]) -> str:
-        def named(state: Any) -> str:
-            pairs = zip(self.model.species, state, strict=True)
-            return ", ".join(f"{name} = {x:.4g}" for name, x in pairs)
-
-        stable = "; ".join(named(x.state) for x in rests if x.stable)
-        now = (
-            f"the network can rest at {stable}"
-            if stable
-            else "no uniform state is stable"
-        )
-        turns = (
-            ", ".join(f"{x.kind} at {x.value:.5g}" for x in found) or "none in range"
-        )
-        return f"At {self.vary} = {at:.4g}, {now}. Thresholds: {turns}."
+        # The slider of the varied parameter moves along a diagram that stays the same.
+        self._diagram = lru_cache(maxsize=8)(self._new_diagram)
 
     def network(self) -> str:
-        """The network in words, since a misspelt name in a file adds a patch."""
+        """Count the network's parts, since a misspelt name in a file adds a patch.
+
+        Returns
+        -------
+        str
+            The numbers of patches, of links and of separate groups, to print.
+        """
         links = sparse.triu(sparse.coo_array(self.links), 1).count_nonzero()
-        pieces = (self.kappas == 0).sum()
+        # The Laplacian has a zero eigenvalue for each connected group.
+        groups = (self.kappas == 0).sum()
         return (
-            f"Patches: {len(self.kappas)}. Links: {links}. Separate groups: {pieces}."
+            f"Patches: {len(self.kappas)}. Links: {links}. Separate groups: {groups}."
         )
 
-    def outcome(self) -> dict[str, Any]:
-        """The results file's entries."""
-        rests = self.model.equilibria(self.values, self.links)
-        letters = {
-            x: name + "'" * x.name.endswith("′")
-            for x, name in zip(
-                self.model.variables, (r"\lambda", r"\kappa"), strict=True
-            )
-        }
+    def outcome(self) -> dict[str, object]:
+        """Gather the entries of the results file, at the starting values.
+
+        Returns
+        -------
+        dict
+            ``species``, the number of ``patches``, the characteristic ``polynomial``
+            and the ``stability_conditions`` in LaTeX, the ``thresholds``, the uniform
+            ``equilibria`` with their stability and growth rates, and the ``verdict``.
+        """
+        states = self.model.equilibria(self.values, self.links)
         conditions = self.model.stability_conditions()
-        return dict(
-            species=self.model.species,
-            patches=len(self.kappas),
-            polynomial=sp.latex(self.model.polynomial(), symbol_names=letters),
-            stability_conditions=[
-                sp.latex(x, symbol_names=letters) for x in conditions
-            ],
-            thresholds=[dict(vars(x)) for x in self.thresholds],
-            equilibria=[
-                dict(state=x.state, stable=x.stable, growth_rate=x.eigenvalues[0].real)
-                for x in rests
-            ],
-            verdict=self._verdict(self.values[self.vary], rests, self.thresholds),
-        )
+        equilibria = [
+            {
+                "state": each.state,
+                "stable": each.stable,
+                "growth_rate": each.eigenvalues[0].real,
+            }
+            for each in states
+        ]
+        return {
+            "species": self.model.species,
+            "patches": len(self.kappas),
+            "polynomial": self._latex(self.model.polynomial()),
+            "stability_conditions": [self._latex(each) for each in conditions],
+            "thresholds": [asdict(threshold) for threshold in self.thresholds],
+            "equilibria": equilibria,
+            "verdict": self._verdict(self.values[self.vary], states, self.thresholds),
+        }
 
-    def view(self, /, **values: Any) -> View:
-        species = values.pop(SHOWN, self.model.species[0])
-        others = {name: x for name, x in values.items() if name != self.vary}
-        found, points, columns = self._sweep(**others)
-        at, rests = values[self.vary], self.model.equilibria(values, self.links)
-        labels = self.vary, f"density of {species}"
-        place = self.model.species.index(species)
-        left = bifurcations(labels, points, columns, found, place, at, rests)
-        right = growth_curves(self.model, values, rests, self.kappas)
-        add_key(right, rests)
-        return View([left, right], self._verdict(at, rests, found))
+    def view(self, /, **values: float | str) -> View:
+        """Draw the model at some values of its parameters.
+
+        Parameters
+        ----------
+        **values
+            A number for each parameter. The key "species-shown" may name the species to
+            plot, which is otherwise the first.
+
+        Returns
+        -------
+        View
+            The bifurcation diagram, and each state's growth rate against κ.
+        """
+        species = str(values.pop(SHOWN, self.model.species[0]))
+        numbers = {
+            name: checks.number(f"values[{name!r}]", value)
+            for name, value in values.items()
+        }
+        fixed = {name: value for name, value in numbers.items() if name != self.vary}
+        diagram = self._diagram(**fixed)
+        at = numbers[self.vary]
+        states = self.model.equilibria(numbers, self.links)
+
+        branches = bifurcations(
+            (self.vary, f"density of {species}"),
+            diagram.points,
+            diagram.states,
+            diagram.thresholds,
+            self.model.species.index(species),
+            at,
+            states,
+        )
+        growth = growth_curves(self.model, numbers, states, self.kappas)
+        add_key(growth, states)
+        return View([branches, growth], self._verdict(at, states, diagram.thresholds))
 
     def explorer(
         self, on_page: Mapping[str, Sequence[float]] | None = None
     ) -> Explorer:
-        """``on_page`` gives the stops of the sliders that the published page offers."""
-        controls: list[Slider | Choice] = []
-        for name in sorted(self.values, key=lambda x: x != self.vary):
-            low, high = sorted([0, 4 * self.values[name] or 1])
-            if name == self.vary:
-                low, high = self.low, self.high
-            step, stops = (high - low) / 100, (on_page or {}).get(name, ())
-            controls.append(Slider(name, name, low, high, step, stops, eager=False))
-        start: dict[str, Any] = dict(self.values)
+        """The live figure, with a slider for each parameter and a menu of species.
+
+        Parameters
+        ----------
+        on_page
+            The stops of each slider that the published page offers, by the parameter's
+            name. A notebook with a kernel offers every slider.
+
+        Returns
+        -------
+        Explorer
+            The varied parameter's slider covers its range. Each other one runs from 0
+            to four times its starting value, or to 1 if that is 0.
+        """
+        on_page = on_page or {}
+        names = [self.vary, *(name for name in self.values if name != self.vary)]
+        controls: list[Control] = [
+            self._slider(name, on_page.get(name, ())) for name in names
+        ]
+        start: dict[str, float | str] = dict(self.values)
         if len(self.model.species) > 1:
             controls.append(Choice(SHOWN, "species shown", self.model.species))
             start[SHOWN] = self.model.species[0]
@@ -142,3 +249,62 @@ class Study:
             "marked, and each state's growth rate against the fineness of a pattern."
         )
         return Explorer(self.view, controls, start, alt)
+
+    def _slider(self, name: str, stops: Sequence[float]) -> Slider:
+        """A parameter's slider. A diagram is slow, so it redraws only when let go."""
+        if name == self.vary:
+            low, high = self.low, self.high
+        elif self.values[name] == 0:
+            low, high = 0, 1
+        else:
+            low, high = sorted([0, 4 * self.values[name]])
+        step = (high - low) / _SLIDER_STEPS
+        return Slider(name, name, low, high, step, stops, eager=False)
+
+    def _new_diagram(self, /, **fixed: float) -> _Diagram:
+        """Work out the diagram, given the parameters that are not varied."""
+        if all(value == self.values.get(name) for name, value in fixed.items()):
+            thresholds = self.thresholds
+        else:
+            between = (self.low, self.high)
+            thresholds = self.model.thresholds(fixed, self.links, self.vary, between)
+        points = self._diagram_points(thresholds)
+        states = self.model.diagram(fixed, self.links, self.vary, points)
+        return _Diagram(thresholds, points, states)
+
+    def _diagram_points(self, thresholds: Sequence[Threshold]) -> Array:
+        """Points across the range, with one more on each side of each threshold."""
+        width = self.high - self.low
+        values = np.array([threshold.value for threshold in thresholds])
+        near = np.r_[values - _NEAR_THRESHOLD * width, values + _NEAR_THRESHOLD * width]
+        points = np.union1d(np.linspace(self.low, self.high, _DIAGRAM_POINTS), near)
+        margin = _INSIDE_ENDS * width
+        return points.clip(self.low + margin, self.high - margin)
+
+    def _verdict(
+        self, at: float, states: Sequence[Equilibrium], thresholds: Sequence[Threshold]
+    ) -> str:
+        """Say which states are stable at one value, and where that changes."""
+        stable = [self._densities(each.state) for each in states if each.stable]
+        if stable:
+            outlook = f"the network can rest at {'; '.join(stable)}"
+        else:
+            outlook = "no uniform state is stable"
+        changes = [f"{each.kind} at {each.value:.5g}" for each in thresholds]
+        listed = ", ".join(changes) or "none in range"
+        return f"At {self.vary} = {at:.4g}, {outlook}. Thresholds: {listed}."
+
+    def _densities(self, state: Array) -> str:
+        """A state in words, such as "x = 1, y = 0.5"."""
+        pairs = zip(self.model.species, state, strict=True)
+        return ", ".join(f"{name} = {density:.4g}" for name, density in pairs)
+
+    def _latex(self, formula: sp.Expr) -> str:
+        """A formula in LaTeX, with commands in place of the letters λ and κ."""
+        names = {}
+        commands = (r"\lambda", r"\kappa")
+        for symbol, command in zip(self.model.variables, commands, strict=True):
+            # The model adds a prime if the reader's own formulas use the letter.
+            primed = symbol.name.endswith("′")
+            names[symbol] = f"{command}'" if primed else command
+        return sp.latex(formula, symbol_names=names)
