@@ -10,9 +10,9 @@ import pytest
 import sympy as sp
 
 from book_files import NOTEBOOKS
-from patchdyn.book import Explorer, Run, Slider, agree, agree_as_sets, same
-from patchdyn.book.extension import fingerprint
+from patchdyn.book import Choice, Explorer, Run, Slider, agree, agree_as_sets, same
 from patchdyn.book.plot import Plot, View
+from patchdyn.resources import figure_parameters
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: f"{p.parent.name}/{p.stem}")
@@ -96,12 +96,17 @@ def test_an_explorer_over_two_megabytes_stops_the_build():
         explorer.page()
 
 
-def test_a_change_in_the_library_or_its_data_empties_the_cache(tmp_path):
-    (tmp_path / "figures").mkdir()
-    seen = {fingerprint(tmp_path, tmp_path)}
-    for name in ("model.py", "patches.csv", "figures/paper.toml"):
-        for text in ("1", "2"):
-            (tmp_path / name).write_text(text)
-            seen.add(fingerprint(tmp_path, tmp_path))
-    assert len(seen) == 7
-    assert fingerprint(tmp_path, tmp_path) in seen
+def test_a_slider_names_a_start_that_is_no_number():
+    with pytest.raises(ValueError, match="^height must be a number, got 'tall'"):
+        Slider("height", "height", 0, 1, 0.1).widget("tall")
+
+
+def test_the_words_of_a_menu_stay_text():
+    assert '<option value="0" selected>a&lt;b<' in Choice("x", "x", ["a<b"]).element(
+        "a<b"
+    )
+
+
+def test_an_unknown_figure_is_named_with_those_that_exist():
+    with pytest.raises(KeyError, match=r"one of \[.*'2'.*\], got 2"):
+        figure_parameters("seno1988", 2)

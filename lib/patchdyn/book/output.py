@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 import sympy as sp
@@ -14,9 +14,12 @@ from matplotlib.axes import Axes
 from patchdyn.book import style
 from patchdyn.book.textbook import TextbookPrinter, is_plain_sum
 
+# The environment variable that the build sets for each kernel.
 BUILD_FLAG = "PATCHDYN_BOOK_BUILD"
 # A sum with more characters than this in plain text overflows the page when typeset.
 WIDEST_SUM = 85
+# In pixels: a panel in Jupyter is about as wide as on the published page.
+_IMAGE_WIDTH = 440
 
 Formula: TypeAlias = sp.Basic | sp.MatrixBase | complex | tuple["Formula", ...]
 
@@ -84,51 +87,98 @@ def equation(
 
 
 def table(
-    columns: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 4
+    columns: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 4
 ) -> None:
-    """Show rows of values. Floats are rounded, and text stays plain text."""
+    """Show rows of values as a table.
 
-    def texts(column: Sequence[Any]) -> list[str]:
-        floats = [round(x, digits) for x in column if isinstance(x, float)]
-        exact = (d for d in range(digits) if all(round(x, d) == x for x in floats))
-        places = next(exact, digits)
-        return [
-            f"{round(x, places) + 0.0:.{places}f}" if isinstance(x, float) else str(x)
-            for x in column
-        ]
+    Parameters
+    ----------
+    columns
+        The headings.
+    rows
+        A value for each heading, in each row. Text is shown as it is, and is never read
+        as HTML or as mathematics.
+    digits
+        The decimal places to which floats are rounded. A column shows fewer if all its
+        floats would end in zeros.
 
-    cells = [texts(column) for column in zip(*rows, strict=True)]
-    frame = pd.DataFrame(list(zip(*cells, strict=True)), columns=columns)
+    Raises
+    ------
+    ValueError
+        If the rows and the headings differ in length.
+    """
+    text_columns = [_as_text(column, digits) for column in zip(*rows, strict=True)]
+    text_rows = list(zip(*text_columns, strict=True))
+    frame = pd.DataFrame(text_rows, columns=columns)
     html = frame.to_html(index=False, border=0, justify="left", classes="pd-table")
-    wrapped = f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
-    display(
-        {"text/html": wrapped, "text/plain": frame.to_string(index=False)}, raw=True
-    )
+    html = f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+    display({"text/html": html, "text/plain": frame.to_string(index=False)}, raw=True)
+
+
+def _as_text(column: Sequence[object], digits: int) -> list[str]:
+    """A column's values as text, with the same decimal places for all its floats."""
+    floats = [value for value in column if isinstance(value, float)]
+    places = _places_needed(floats, digits)
+    texts = []
+    for value in column:
+        if isinstance(value, float):
+            rounded = round(value, places) + 0.0  # Adding 0 turns −0 into 0.
+            texts.append(f"{rounded:.{places}f}")
+        else:
+            texts.append(str(value))
+    return texts
+
+
+def _places_needed(values: Sequence[float], digits: int) -> int:
+    """The fewest decimal places that show all that ``digits`` places would."""
+    rounded = [round(value, digits) for value in values]
+    for places in range(digits):
+        if all(round(value, places) == value for value in rounded):
+            return places
+    return digits
 
 
 def show(panels: Axes | Sequence[Axes], *, caption: str, alt: str) -> None:
-    """Show a figure. ``caption`` makes its point; ``alt`` says what it looks like."""
-    panels = [panels] if isinstance(panels, Axes) else panels
-    note = f"<figcaption>{escape(caption)}</figcaption>"
+    """Show a still figure, with its caption.
+
+    The published page gets SVG that follows its theme. Jupyter gets images, since it
+    strips SVG from a notebook that it has not run itself.
+
+    Parameters
+    ----------
+    panels
+        One panel from `patchdyn.book.style.panel`, or several for a row.
+    caption
+        The point that the figure makes, in plain text.
+    alt
+        What the figure looks like, for a reader who cannot see it.
+    """
+    if isinstance(panels, Axes):
+        panels = [panels]
+    html = f"<figcaption>{escape(caption)}</figcaption>"
     if building_book():
-        drawings = "".join(
-            style.svg_element(
-                style.to_svg(ax),
-                style.figure_of(ax).get_figheight(),
-                'aria-hidden="true"',
-            )
-            for ax in panels
-        )
-        row = f'<div role="img" aria-label="{escape(alt)}" style="{style.ROW}">'
-        note = f'<figure class="pd-figure">{row}{drawings}</div>{note}</figure>'
+        html = f'<figure class="pd-figure">{_svg_row(panels, alt)}{html}</figure>'
     else:
-        # Jupyter strips inline SVG from a notebook that it has not run itself.
+        metadata = {"image/png": {"width": _IMAGE_WIDTH, "alt": alt}}
         for ax in panels:
-            image = io.BytesIO()
-            with style.theme():
-                style.figure_of(ax).savefig(
-                    image, format="png", dpi=170, facecolor="white"
-                )
-            shown = {"image/png": {"width": 440, "alt": alt}}
-            display({"image/png": image.getvalue()}, metadata=shown, raw=True)
-    display({"text/html": note, "text/plain": caption}, raw=True)
+            display({"image/png": _png(ax)}, metadata=metadata, raw=True)
+    display({"text/html": html, "text/plain": caption}, raw=True)
+
+
+def _svg_row(panels: Sequence[Axes], alt: str) -> str:
+    """HTML for a row of panels, which a screen reader takes as one picture."""
+    drawings = ""
+    for ax in panels:
+        height = style.figure_of(ax).get_figheight()
+        drawings += style.svg_element(style.to_svg(ax), height, 'aria-hidden="true"')
+    attributes = f'role="img" aria-label="{escape(alt)}" style="{style.ROW}"'
+    return f"<div {attributes}>{drawings}</div>"
+
+
+def _png(ax: Axes) -> bytes:
+    """A panel as an image, on white so that it reads in a dark Jupyter too."""
+    file = io.BytesIO()
+    with style.theme():
+        figure = style.figure_of(ax)
+        figure.savefig(file, format="png", dpi=style.DPI, facecolor="white")
+    return file.getvalue()
