@@ -2,10 +2,10 @@
 
 import os
 import tempfile
-from collections.abc import Callable
 from functools import partial
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import ipywidgets
 from IPython.display import display
@@ -240,9 +240,9 @@ class Upload:
 
     def _explore(self, paths: dict[str, Path]) -> str:
         """Show the explorer of these files, and say what was read."""
-        # Survey checks the reader's settings itself.
-        read: Callable[..., Survey] = Survey
-        survey = read(**paths, **self.settings)
+        # The reader's settings may be anything. Survey checks them.
+        arguments: dict[str, Any] = {**self.settings, **paths}
+        survey = Survey(**arguments)
         alpha = self.alpha.value
         survey.results(alpha, 0, self.threshold)  # This checks alpha and the threshold.
         self.below.children = [explorer(survey, alpha, 0, self.threshold).widget]
