@@ -46,9 +46,8 @@ PREDATION = (
 # The rivals' densities are drawn as shares of the capacity R/a, and migration as a
 # share of R, so that the axes stay put. This is the top of an axis of density.
 _TOP_SHARE = 1.15
-# The predators are drawn for so many lifetimes 1/L, up to so many times their start.
-_LIFETIMES = 900
-_TOP_RATIO = 5
+
+_NO_EVEN_STATE = "Predator and prey have no even state of coexistence."
 
 
 # Two rivals
@@ -117,7 +116,10 @@ def _can_coexist(equilibria: Sequence[Equilibrium]) -> bool:
 def _competition_verdict(model: Competition, equilibria: Sequence[Equilibrium]) -> str:
     """Whether the rivals can coexist, and up to what migration."""
     if model.a == model.b:
-        return "With b = a the species are the same, and any mixture is at rest."
+        return (
+            "With b = a the species are the same, and any mixture with x + y = R/a is "
+            "at rest if both patches have it."
+        )
     can = "can" if _can_coexist(equilibria) else "cannot"
     stable = sum(equilibrium.stable for equilibrium in equilibria)
     count = f"{len(equilibria)} equilibria, {stable} stable"
@@ -169,6 +171,8 @@ def _phase_plane(model: Competition) -> Plot:
         x, y = shares[:, patch].T
         plot.line(x, y, color)
         plot.label(x[0], y[0] + 0.035, f"patch {patch + 1}", color)
+    if len(shares) < len(times):
+        plot.note(1, 0.05, "the paths stop short of rest", INK)
     return plot
 
 
@@ -264,13 +268,15 @@ def predation_outcome(model: Predation) -> PredationOutcome:
     """
     even = model.even()
     if even is None:
-        verdict = "Predator and prey have no even state of coexistence."
-        return {"even_state": None, "leading_eigenvalue": None, "verdict": verdict}
-    fate = runs.final_fate(model.community(), even.state * draw.NUDGE, even.state)
+        return {
+            "even_state": None,
+            "leading_eigenvalue": None,
+            "verdict": _NO_EVEN_STATE,
+        }
     return {
         "even_state": even.state[0],
         "leading_eigenvalue": float(even.eigenvalues[0].real),
-        "verdict": _predation_verdict(even, fate),
+        "verdict": _predation_verdict(even, runs.final_fate(model)),
     }
 
 
@@ -297,36 +303,29 @@ def nudged(model: Predation) -> View:
     Returns
     -------
     View
-        One plot of 900 predator lifetimes, with a verdict on that run.
+        One plot of 900 predator lifetimes, with a verdict on that run. If the solver
+        fails or cannot finish, the plot and the verdict say so.
     """
+    run = runs.nudged_run(model)
     even = model.even()
-    community = model.community()
-    before = np.full((2, 2), model.K / model.a / 2) if even is None else even.state
-    # Past this density a patch's predators multiply whatever else happens.
-    brink = (model.L + model.nu) / model.d if model.d > 0 else np.inf
-    ceiling = max(brink, _TOP_RATIO * before[0, 1])
-    lifetimes = np.linspace(0, _LIFETIMES, 2 * _LIFETIMES + 1)
-    course = quick_course(community, before * draw.NUDGE, lifetimes / model.L, ceiling)
-
-    predators = course[:, :, 1]
-    plot = _history(lifetimes[: len(course)], predators / before[0, 1])
-    if even is None:
-        return View([plot], predation_outcome(model)["verdict"])
-    if predators.max() > brink:
-        fate = runs.RUNAWAY
-    else:
-        fate = runs.fate_of_course(community, course, even.state)
-    return View([plot], _predation_verdict(even, fate))
+    verdict = _NO_EVEN_STATE if even is None else _predation_verdict(even, run.fate)
+    return View([_history(run)], verdict)
 
 
-def _history(lifetimes: Array, predators: Array) -> Plot:
-    """A curve for each column of ``predators[time, patch]``."""
+def _history(run: runs.NudgedRun) -> Plot:
+    """The predators of both patches, with a note if the run could not be finished."""
     xlabel = "time after a nudge, in predator lifetimes"
     ylabel = "predators, relative to the start"
-    plot = Plot(xlabel, ylabel, (0, _LIFETIMES), (0, _TOP_RATIO))
+    plot = Plot(xlabel, ylabel, (0, runs.DRAWN_LIFETIMES), (0, runs.DRAWN_RATIO))
+    if len(run.lifetimes) == 0:
+        plot.note(0.5, 0.5, "the solver found no run", INK)
+        return plot
     for patch, color in enumerate((FIRST, SECOND)):
-        plot.line(lifetimes, predators[:, patch], color, width=1)
+        plot.line(run.lifetimes, run.predators[:, patch], color, width=1)
         plot.note(0, 0.95 - 0.08 * patch, f"patch {patch + 1}", color)
+    end = run.lifetimes[-1]
+    if end < runs.DRAWN_LIFETIMES and run.fate != runs.RUNAWAY:
+        plot.note(1, 0.95, f"followed only to {end:.0f}", INK)
     return plot
 
 
@@ -342,8 +341,10 @@ def _migration_plane(model: Predation) -> Plot:
         plot.between(mu, edge, np.inf, PERSISTS)
         plot.between(mu, 0, edge, THIRD)
         plot.line(mu, edge)
-        plot.note(0, 0.95, "stays even", PERSISTS)
-        if edge[-1] > 0:
+        # Each region is named in its corner, if it reaches that far.
+        if np.interp(0.14 * right, mu, edge) < 0.95 * top:
+            plot.note(0, 0.95, "stays even", PERSISTS)
+        if np.interp(0.88 * right, mu, edge) > 0.05 * top:
             plot.note(1, 0.05, "unstable", THIRD)
     else:
         # Migration cannot calm a disturbance that is the same in both patches.

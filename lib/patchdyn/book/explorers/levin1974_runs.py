@@ -1,31 +1,74 @@
 """Runs of Levin's two patches that keep up with a slider, and how they end."""
 
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import exp, expm1
+from typing import NamedTuple
+
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import ODEintWarning, odeint
 from scipy.optimize import root
 
+from patchdyn import checks
+from patchdyn.book.figures.levin1974 import NUDGE
 from patchdyn.checks import Array
-from patchdyn.levin1974 import Community
-from patchdyn.numerics.errors import Diverged, SolverError
+from patchdyn.levin1974 import Community, Predation
+from patchdyn.numerics.errors import SolverError
 
 # The fates of a nudged even state. Each completes the sentence "After a nudge, ...".
 RETURNS = "it returns"
 PATTERN = "the patches settle into a pattern"
 ELSEWHERE = "it settles elsewhere"
 RUNAWAY = "the predators grow without bound"
+MOVING = "it keeps moving to the end of the run: it cycles, or changes slowly"
+TOO_MANY_SWINGS = "it has too many swings to follow, so its fate is unknown"
+UNSOLVED = "the solver cannot follow the run, so its fate is unknown"
 
-# So many evaluations of the rates take about as long as a redraw may.
-_MOST_CALLS = 14_000
-# So many steps of the library's solver take about a second.
-_MOST_STEPS = 6000
+# The explorer draws the predators for so many lifetimes 1/L, up to so many times
+# their starting density. The results file follows them for longer, if it must.
+DRAWN_LIFETIMES = 900
+DRAWN_RATIO = 5
+_LONGER_LIFETIMES = (10**4, 10**6)
+# The rows of a run: two for each lifetime that is drawn.
+_ROWS = 2 * DRAWN_LIFETIMES + 1
+
+# The error allowed in a step, as a share of each density, and the evaluations of the
+# rates that a run may spend. A redraw has a few hundredths of a second, and a results
+# file about a second.
+_QUICK_TOLERANCE = 1e-6
+_QUICK_CALLS = 14_000
+_CAREFUL_TOLERANCE = 1e-9
+_CAREFUL_CALLS = 400_000
+# Migration so many times as fast as all else mixes the patches at once. Any faster
+# changes a density by less than one part in this many, but drowns growth in round-off.
+_FASTEST_MIGRATION = 1e7
+
+# Distances from a stable equilibrium, as shares of the even state. A run that stays
+# within the first has arrived: the solver's own error can keep it swinging by a tenth
+# of that. One within the second is on its way, if its swings shrink by a tenth from
+# its third quarter to its last.
+_ARRIVED = 1e-3
+_NEAR = 0.1
+_SHRINKING = 0.9
+# At an equilibrium, no density changes by this share in the prey's time 1/K.
+_AT_REST = 1e-8
 
 
 def quick_course(
-    model: Community, start: Array, times: Array, ceiling: float = np.inf
+    model: Community,
+    start: Array,
+    times: Array,
+    ceiling: float = np.inf,
+    tolerance: float = _QUICK_TOLERANCE,
+    most_calls: int = _QUICK_CALLS,
 ) -> Array:
     """``Community.time_course`` for two species on two patches, fast but rough.
 
-    It works in plain floats, to the accuracy of a drawing.
+    It solves for the logarithms of the densities. Prey can crash to 1e-100 and
+    recover, and an error that is tiny beside their usual density would then make
+    them negative. A logarithm follows a crash to any depth.
 
     Parameters
     ----------
@@ -36,72 +79,208 @@ def quick_course(
     times
         The times at which the densities are wanted, rising.
     ceiling
-        The run stops soon after the second species passes this density.
+        The run ends when the second species is well past this density. The last row
+        then holds the densities of that moment, which comes before its time.
+    tolerance
+        The error allowed in a step, as a share of each density.
+    most_calls
+        How often the rates may be evaluated. The run ends when these are spent.
 
     Returns
     -------
     Array
         The densities, as ``course[time, patch, species]``. The rows stop early at
-        the ceiling, or once a fixed amount of work is spent.
-    """
-    R, S = model.growth.tolist()
-    mu, nu = model.migration.tolist()
-    (a, b), (c, d) = model.interactions.tolist()
-    calls = 0
-    end = np.inf
+        the ceiling, or once ``most_calls`` are spent.
 
-    def rates(state: Array, time: float) -> tuple[float, ...]:
-        nonlocal calls, end
+    Raises
+    ------
+    ValueError
+        If a starting density is not above 0.
+    SolverError
+        If the solver fails, as it does on a runaway that has no ceiling.
+    """
+    start = checks.array("start", start, (2, 2), 0, above=True)
+    R, S = model.growth.tolist()
+    mu, nu = _capped_migration(model, start).tolist()
+    (a, b), (c, d) = model.interactions.tolist()
+    highest = math.log(2 * ceiling)
+    calls = 0
+    stop = math.inf
+
+    def log_rates(logs: Array, time: float) -> tuple[float, float, float, float]:
+        """Eq. 7, divided by each density. It is in plain floats for speed."""
+        nonlocal calls, stop
         calls += 1
-        x1, y1, x2, y2 = state.tolist()
-        if calls > _MOST_CALLS or y1 > 2 * ceiling or y2 > 2 * ceiling:
-            end = min(end, time)
-        if time >= end:
-            # odeint cannot be stopped, but it crosses a frozen stretch in a few steps.
+        log_x1, log_y1, log_x2, log_y2 = logs.tolist()
+        if calls == most_calls or log_y1 > highest or log_y2 > highest:
+            stop = min(stop, time)
+        if time >= stop:
+            # odeint cannot be stopped, but it crosses a still stretch in a few steps.
             return 0.0, 0.0, 0.0, 0.0
-        x_flow = mu * (x2 - x1)
-        y_flow = nu * (y2 - y1)
+        x1, y1, x2, y2 = exp(log_x1), exp(log_y1), exp(log_x2), exp(log_y2)
+        # Without migration the patches may differ by more than a float can hold.
+        x_gap = log_x2 - log_x1 if mu > 0 else 0.0
+        y_gap = log_y2 - log_y1 if nu > 0 else 0.0
         return (
-            x1 * (R - a * x1 - b * y1) + x_flow,
-            y1 * (S - c * x1 - d * y1) + y_flow,
-            x2 * (R - a * x2 - b * y2) - x_flow,
-            y2 * (S - c * x2 - d * y2) - y_flow,
+            R - a * x1 - b * y1 + mu * expm1(x_gap),
+            S - c * x1 - d * y1 + nu * expm1(y_gap),
+            R - a * x2 - b * y2 + mu * expm1(-x_gap),
+            S - c * x2 - d * y2 + nu * expm1(-y_gap),
         )
 
-    first = np.ravel(start)
-    course = odeint(rates, first, times, rtol=1e-6, atol=1e-12 * first, mxstep=10**5)
-    return course[: np.searchsorted(times, end) + 1].reshape(-1, 2, 2)
+    logs = _solve(log_rates, np.log(start).ravel(), times, tolerance)
+    course = np.exp(logs).reshape(-1, 2, 2)
+    # Every row from ``stop`` on repeats that moment. A runaway keeps one of them.
+    rows = int(np.searchsorted(times, stop))
+    if course[-1, :, 1].max() > ceiling:
+        rows += 1
+    return course[: max(rows, 1)]
 
 
-def fate_of_course(community: Community, course: Array, even: Array) -> str:
-    """Where a run is going: to rest, if it is closing in on a stable equilibrium."""
+def _capped_migration(model: Community, state: Array) -> Array:
+    """The migration rates, held down to what floats can follow beside local change."""
+    local = np.abs(model.growth) + state @ np.abs(model.interactions).T
+    fastest = _FASTEST_MIGRATION * local.max() or math.inf
+    return np.minimum(model.migration, fastest)
+
+
+def _solve(
+    rates: Callable[[Array, float], Sequence[float]],
+    start: Array,
+    times: Array,
+    tolerance: float,
+) -> Array:
+    """``odeint``, made to raise where it would warn and return rows of nonsense."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ODEintWarning)
+        try:
+            rows = odeint(rates, start, times, rtol=0, atol=tolerance, mxstep=10**6)
+        except (ODEintWarning, ArithmeticError) as error:
+            raise SolverError("the solver cannot follow this run") from error
+    if not np.isfinite(rows).all():
+        raise SolverError("the solver cannot follow this run")
+    return np.asarray(rows)
+
+
+class NudgedRun(NamedTuple):
+    """What follows when 5% are added to the predators of one of two equal patches.
+
+    Parameters
+    ----------
+    lifetimes
+        The times since the nudge, in units of 1/L. They stop where the run did.
+    predators
+        The predators as ``predators[time, patch]``, over their density before it.
+    fate
+        One of this module's fates.
+    """
+
+    lifetimes: Array
+    predators: Array
+    fate: str
+
+
+def nudged_run(
+    model: Predation,
+    length: float = DRAWN_LIFETIMES,
+    tolerance: float = _QUICK_TOLERANCE,
+    most_calls: int = _QUICK_CALLS,
+) -> NudgedRun:
+    """Nudge the even state, follow it, and say what becomes of it.
+
+    If there is no even state, both species start at half the prey's capacity.
+
+    Parameters
+    ----------
+    model
+        The predator and its prey.
+    length
+        How long to follow it, in predator lifetimes.
+    tolerance, most_calls
+        As for ``quick_course``.
+
+    Returns
+    -------
+    NudgedRun
+        It has no rows if the solver fails, and its fate then says so.
+    """
+    even = model.even()
+    before = np.full((2, 2), model.K / model.a / 2) if even is None else even.state
+    # Past this density a patch's predators multiply even with no prey or immigrants.
+    brink = (model.L + model.nu) / model.d if model.d > 0 else math.inf
+    ceiling = max(brink, DRAWN_RATIO * before[0, 1])
+    community = model.community()
+    community = replace(community, migration=_capped_migration(community, before))
+    lifetimes = np.linspace(0, length, _ROWS)
+    times = lifetimes / model.L
+    try:
+        course = quick_course(
+            community, before * NUDGE, times, ceiling, tolerance, most_calls
+        )
+    except SolverError:
+        return NudgedRun(np.empty(0), np.empty((0, 2)), UNSOLVED)
+
+    lifetimes = lifetimes[: len(course)]
+    predators = course[:, :, 1]
+    if predators.max() > brink:
+        fate = RUNAWAY
+    elif (rest := _destination(community, course, before)) is not None:
+        fate = _kind_of_rest(rest, before)
+    elif lifetimes[-1] < DRAWN_LIFETIMES:
+        fate = TOO_MANY_SWINGS
+    else:
+        fate = MOVING
+    return NudgedRun(lifetimes, predators / before[0, 1], fate)
+
+
+def final_fate(model: Predation) -> str:
+    """The fate of a nudged even state, from a longer and more accurate run.
+
+    Parameters
+    ----------
+    model
+        The predator and its prey.
+
+    Returns
+    -------
+    str
+        One of this module's fates.
+    """
+    for length in _LONGER_LIFETIMES:
+        run = nudged_run(model, length, _CAREFUL_TOLERANCE, _CAREFUL_CALLS)
+        # A run that has spent all its evaluations would get no further next time.
+        if run.fate != MOVING or run.lifetimes[-1] < length:
+            break
+    return run.fate
+
+
+def _destination(community: Community, course: Array, even: Array) -> Array | None:
+    """The stable equilibrium on which a run is closing in, if there is one."""
+    if len(course) < 4:
+        return None
+    rest = _stable_state_near(community, course[-1], even)
+    if rest is None:
+        return None
+    distances = (np.abs(course - rest) / even).max(axis=(1, 2))
+    _, _, third_quarter, last_quarter = np.array_split(distances, 4)
+    arrived = last_quarter.max() < _ARRIVED
+    on_its_way = last_quarter.max() < min(_NEAR, _SHRINKING * third_quarter.max())
+    return rest if arrived or on_its_way else None
+
+
+def _stable_state_near(community: Community, guess: Array, even: Array) -> Array | None:
+    """The equilibrium that a root finder reaches from a guess, if that is stable."""
 
     def rates(shares: Array) -> Array:
         return (community.rates(shares.reshape(2, 2) * even) / even).ravel()
 
-    late = (course / even).reshape(-1, 4)[len(course) // 2 :]
-    rest = root(rates, late[-1], tol=1e-10).x
-    before, after = (abs(part - rest).max() for part in np.array_split(late, 2))
-    end = rest.reshape(2, 2) * even
-    stable = np.linalg.eigvals(community.jacobian(end)).real.max() < 0
-    at_rest = abs(rates(rest)).max() < 1e-8 * community.growth[0]
-    closing = after < max(1e-4, min(0.9 * before, 0.1))
-    if stable and at_rest and closing:
-        return _kind_of_rest(end, even)
-    return "it keeps moving to the end of the run: it cycles, or changes slowly"
-
-
-def final_fate(community: Community, start: Array, even: Array) -> str:
-    """Where a run ends if the library's solver follows it for much longer."""
-    try:
-        end = community.settle(start, max_steps=_MOST_STEPS).state
-    except Diverged:
-        return RUNAWAY
-    except SolverError as error:
-        if "round-off" in str(error):
-            return "round-off hides its fate"
-        return "it keeps moving: it cycles, or settles very slowly"
-    return _kind_of_rest(end, even)
+    shares = root(rates, (guess / even).ravel(), tol=1e-10).x
+    # The residual decides, since the finder can stall on a root, or stop short of one.
+    if np.abs(rates(shares)).max() >= _AT_REST * community.growth[0]:
+        return None
+    state = shares.reshape(2, 2) * even
+    stable = np.linalg.eigvals(community.jacobian(state)).real.max() < 0
+    return state if stable else None
 
 
 def _kind_of_rest(end: Array, even: Array) -> str:

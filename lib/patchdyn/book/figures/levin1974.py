@@ -151,7 +151,7 @@ def basins(
     ax.plot(x, y, "--", color=INK, lw=1.2)
 
     starts = [(1, 0.5), (0.5, 1), (1, 0.93), (0.78, 1), (0.1, 0.03), (0.02, 0.08)]
-    times = np.linspace(0, 30, 600)
+    times = np.linspace(0, 30, 600) / min(R, S)
     for start in top * np.array(starts):
         style.flow(ax, patch.time_course([start], times)[:, 0])
 
@@ -168,7 +168,8 @@ def _stable_manifold(patch: Community, saddle: Array, ceiling: float) -> Array:
     """Rows of (x, y) on the curve that leads into the saddle, from the origin up."""
     eigenvalues, eigenvectors = np.linalg.eig(patch.jacobian([saddle]))
     step = 1e-6 * np.abs(eigenvectors[:, eigenvalues.argmin()])
-    times = np.linspace(0, 40, 2000)
+    # This is time enough for the curve to reach the origin, and to leave the panel.
+    times = np.linspace(0, 40, 2000) / patch.growth.min()
 
     def trace(start: Array) -> Array:
         # With time reversed, a point beside the saddle runs out along the curve.
@@ -206,7 +207,8 @@ def segregation(model: Competition) -> list[Axes]:
     Parameters
     ----------
     model
-        The two rivals, with b > a. Each starts alone in one patch.
+        The two rivals, with b > a. Each starts alone in one patch, and the dots are
+        hollow if the state that they reach is unstable.
 
     Returns
     -------
@@ -214,11 +216,11 @@ def segregation(model: Competition) -> list[Axes]:
         The two patches as points of the (x, y) plane, and as crowds of animals.
     """
     capacity = model.R / model.a
-    state = model.community().settle([[0, capacity], [capacity, 0]]).state
-    return [_patches_as_points(model, state), _patches_as_crowds(model, state)]
+    rest = model.community().settle([[0, capacity], [capacity, 0]])
+    return [_patches_as_points(model, rest), _patches_as_crowds(model, rest.state)]
 
 
-def _patches_as_points(model: Competition, state: Array) -> Axes:
+def _patches_as_points(model: Competition, rest: Equilibrium) -> Axes:
     """Panel (a) of Fig. 3 or 4, with the hyperbola if there is migration."""
     R, a, b, D = model.R, model.a, model.b, model.D
     top = 1.15 * R / a
@@ -232,8 +234,8 @@ def _patches_as_points(model: Competition, state: Array) -> Axes:
         style.dots(ax, mixture, mixture, MUTED, filled=False)
         label(ax, 0.37 * top, 0.37 * top, "unstable", MUTED, ha="left")
     for i, side in enumerate(("left", "center")):
-        x, y = state[i]
-        style.dots(ax, x, y, PERSISTS)
+        x, y = rest.state[i]
+        style.dots(ax, x, y, PERSISTS, filled=rest.stable)
         label(ax, x + 0.02, y + 0.07 * top, f"patch {i + 1}", ha=side)
     return ax
 
