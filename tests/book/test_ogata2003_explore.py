@@ -1,9 +1,11 @@
 """The Ogata explorer under papermill, with a kernel and on the built page."""
 
+import numpy as np
 import pytest
 
+from book.sliders import settings
 from book_files import turn
-from patchdyn.book.explorers.ogata2003 import explorer, outcome, preference
+from patchdyn.book.explorers.ogata2003 import CONTROLS, explorer, outcome, preference
 from patchdyn.ogata2003 import Migration
 from test_ogata2003 import BASE, DOOMED, integrate
 
@@ -60,3 +62,26 @@ def test_page_shows_the_librarys_totals(slide):
     shown = slide("ogata2003/explore", sigma=0.1, r=3, share=0.75)
     assert f"The total is {integrate(model, [3, 1]).sum():.5g}" in shown
     assert f"ρ₁ = {model.best_preference()[0]:.3g}" in shown
+
+
+def test_no_preference_is_called_best_if_no_animal_migrates():
+    model = Migration([2, -0.3], 1, [0, 0.5], 0, 0.5)
+    for rho in ([1, 0], [0.5, 0.5], [0.1, 0.9]):
+        assert integrate(model, rho, end=100).sum() == pytest.approx(2)
+        verdict = outcome(model, rho)["verdict"]
+        assert "makes no difference" in verdict and "best" not in verdict
+
+
+def test_no_preference_beats_the_best_or_saves_a_doomed_population():
+    doomed = 0
+    for at in settings(CONTROLS, 60):
+        rates = [at["r"], -0.1], [at["beta"], 0.01], [at["a"], 0], [at["b"], 1]
+        model = Migration(*rates, at["sigma"])
+        found = outcome(model, [at["share"], 1 - at["share"]])
+        shares = np.linspace(0, 1, 7)
+        most = max(model.equilibrium([x, 1 - x]).state.sum() for x in shares)
+        assert max(most, found["total"]) <= found["best_total"] * (1 + 1e-9)
+        if "whatever it prefers" in found["verdict"]:
+            doomed += 1
+            assert most == 0
+    assert doomed > 0

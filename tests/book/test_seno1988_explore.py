@@ -1,12 +1,15 @@
 """The Seno explorer under papermill, with a kernel and on the built page."""
 
+import re
+
 import numpy as np
 import pytest
 from papermill import PapermillExecutionError
 
+from book.sliders import settings, shows
 from book_files import defaults, turn
-from patchdyn.book.explorers.seno1988 import explorer, view
-from patchdyn.book.figures.seno1988 import patch_numbers
+from patchdyn.book.explorers.seno1988 import CONTROLS, explorer, plane, verdict, view
+from patchdyn.book.figures.seno1988 import patch_numbers, threshold
 from patchdyn.seno1988 import Chain, critical_patch_number
 from test_seno1988 import dense_rate
 
@@ -77,3 +80,39 @@ def test_degenerate_chains_can_be_drawn(change):
 def test_page_shows_the_librarys_growth_rate(slide, change):
     rate = dense_rate(Chain(**DEFAULTS | change))
     assert f"growth rate is {rate:+.4g}" in slide("seno1988/explore", **change)
+
+
+def test_the_reason_in_a_verdict_implies_the_fate_that_the_full_matrix_gives():
+    reasons = set()
+    for values in settings(CONTROLS, 400):
+        values["N"] = 1 + values["N"] % 8
+        values["k"] = 1 + values["k"] % values["N"]
+        chain = Chain(**values)
+        said, rate = verdict(chain), dense_rate(chain)
+        if "No odd patch" in said:
+            reasons.add("none")
+            assert dense_rate(Chain(**values | {"R_k": -1e3})) > -1e-9
+        elif "own growth decides" in said:
+            reasons.add("own growth")
+            assert np.sign(chain.R_k - chain.P_k) == np.sign(round(rate, 9))
+        else:
+            reasons.add("limit")
+            beta_k, limit = map(float, re.findall(r"(?:=|is) (\S+)[;.]", said)[-2:])
+            assert np.isfinite(beta_k) and np.sign(limit - beta_k) * rate > -1e-9
+    assert len(reasons) == 3
+
+
+def test_no_corner_is_named_persistent_if_the_chain_dies_out_there():
+    assert shows(plane(Chain(**DEFAULTS)), "persists")
+    lone = DEFAULTS | {"N": 1, "k": 1}
+    corner = Chain(**lone | {"R": 1.45, "R_k": 1.9})
+    assert (corner.beta, corner.beta_k) == pytest.approx((0.55, 0.1))
+    assert dense_rate(corner) < 0 and not shows(plane(Chain(**lone)), "persists")
+
+
+def test_regions_a_and_b_of_figure_two_hold_for_every_position():
+    betas = np.linspace(0.6, 1.3, 141)
+    curves = np.array([threshold(betas, 7, k) for k in range(1, 8)])
+    edge_and_centre = curves[[0, 3]]
+    assert curves.min(axis=0) == pytest.approx(edge_and_centre.min(axis=0))
+    assert curves.max(axis=0) == pytest.approx(edge_and_centre.max(axis=0))

@@ -168,7 +168,9 @@ def region(model: PredatorPrey) -> Plot:
     plot.between(x, y, high, PERSISTS)
     plot.line(x, y)
     plot.note(1, 0.95, "invades", PERSISTS)
-    plot.note(0, 0.05, "fails", DIES)
+    # A predator that loses little invades in that corner too.
+    if np.interp(0.07 * high, x, y) > 0.05 * high:
+        plot.note(0, 0.05, "fails", DIES)
     plot.dots(food1, food2, THIRD)
     return plot
 

@@ -107,11 +107,18 @@ def outcome(model: Migration, rho: Array) -> Outcome:
     state = model.equilibrium(rho).state
     rare = model.rare_growth_rate(rho)
     best = model.best_preference(len(rho))
-    best_total = total(model, best)
+    best_state = model.equilibrium(best).state
+    best_total = float(best_state.sum())
+    emigrants = (model.a + model.b * best_state) * best_state
     best_rare = model.rare_growth_rate(best)
 
     if best_total == 0:
         verdict = "The population dies out whatever it prefers."
+    elif emigrants.sum() == 0:
+        verdict = (
+            f"The total is {best_total:.5g}. No animal migrates, so preference makes "
+            "no difference."
+        )
     else:
         if state.any():
             yours = f"The total is {_total_in_words(state.sum(), rare)}."

@@ -64,6 +64,11 @@ def verdict(chain: Chain) -> str:
     critical = critical_beta(chain.beta, chain.N, chain.k, chain.boundary)
     if critical == math.inf:
         reason = "No odd patch, however poor, can end it."
+    elif chain.S_k * chain.P_k == 0:  # β′ is then infinite, or 0/0.
+        reason = (
+            "No animal leaves the odd patch alive, so its own growth decides: "
+            f"R′ − P′ = {chain.R_k - chain.P_k:.4g}."
+        )
     else:
         reason = (
             f"The odd patch has β′ = {chain.beta_k:.4g}; the limit is {critical:.4g}."
@@ -112,7 +117,9 @@ def plane(chain: Chain) -> Plot:
     plot.between(betas, bottom, critical, PERSISTS)
     plot.between(betas, critical, np.inf, DIES)
     plot.line(betas, critical)
-    plot.note(0, 0.05, "persists", PERSISTS)
+    # In a very short chain, or under a very poor odd patch, that corner dies out too.
+    if critical[len(betas) // 8] > bottom + 0.05 * (top - bottom):
+        plot.note(0, 0.05, "persists", PERSISTS)
     plot.note(1, 0.95, "dies out", DIES)
     plot.dots(chain.beta, chain.beta_k, THIRD)
     return plot

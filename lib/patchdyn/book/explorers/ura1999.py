@@ -89,6 +89,8 @@ def outcome(X0: float, U0: float, **rates: float) -> Outcome:
         fate = "Every start dies out."
     if critical == math.inf:
         need = "No Γ is enough."
+    elif critical == model.Gamma:
+        need = f"Γ is exactly the least that will do, {critical:.5g}."
     else:
         need = f"Γ must exceed {critical:.5g}."
     return {
