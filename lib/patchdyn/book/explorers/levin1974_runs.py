@@ -140,8 +140,9 @@ def quick_course(
 def _capped_migration(model: Community, state: Array) -> Array:
     """The migration rates, held down to what floats can follow beside local change."""
     local = np.abs(model.growth) + state @ np.abs(model.interactions).T
-    fastest = _FASTEST_MIGRATION * local.max() or math.inf
-    return np.minimum(model.migration, fastest)
+    if not local.any():
+        return model.migration
+    return np.minimum(model.migration, _FASTEST_MIGRATION * local.max())
 
 
 def _solve(
