@@ -19,7 +19,12 @@ repository:
 bibtex_bibfiles: [chapters/reference/references.bib]
 
 sphinx:
-  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, patchdyn.book.extension]
+  extra_extensions:
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.autosummary
+    - sphinx.ext.napoleon
+    - patchdyn.book.extension
   recursive_update: true
   config:
     html_theme_options:
@@ -27,7 +32,15 @@ sphinx:
       navbar_persistent: []
     myst_heading_anchors: 3
     autodoc_member_order: bysource
-    autodoc_typehints: none
+    autodoc_typehints: signature
+    # Left to itself, autodoc would spell these out over several lines.
+    autodoc_type_aliases: {Array: Array, ArrayLike: ArrayLike, MatrixLike: MatrixLike}
+    python_use_unqualified_type_names: true
+    maximum_signature_line_length: 80
+    autosummary_generate: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    default_role: py:obj
     add_module_names: false
     bibtex_reference_style: author_year
     nb_execution_show_tb: true

@@ -58,5 +58,16 @@ parts:
       - file: chapters/reference/errata
       - file: chapters/reference/rerunning
       - file: chapters/reference/api
+        sections:
+          - file: chapters/reference/api/seno1988
+          - file: chapters/reference/api/matsumoto1995
+          - file: chapters/reference/api/levin1974
+          - file: chapters/reference/api/ura1999
+          - file: chapters/reference/api/ogata2003
+          - file: chapters/reference/api/landscape
+          - file: chapters/reference/api/tables
+          - file: chapters/reference/api/symbolic
+          - file: chapters/reference/api/shared
+          - file: chapters/reference/api/book
       - file: chapters/reference/speed
       - file: chapters/reference/bibliography
