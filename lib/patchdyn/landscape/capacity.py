@@ -1,5 +1,7 @@
 """Levins' model on patches with real areas and distances (Hanski & Ovaskainen 2000)."""
 
+import math
+import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +19,7 @@ from patchdyn.landscape.leading import leading_eigenvalue
 from patchdyn.landscape.matrix import ColonisationMatrix
 from patchdyn.landscape.source import Source
 from patchdyn.landscape.tiles import TiledMatrix
+from patchdyn.numerics.errors import SolverError
 
 # Beyond these sizes a call would take many minutes, or more than about 3 GB.
 MOST_PATCHES = 200_000
@@ -30,6 +33,8 @@ _ISOLATED_BEYOND = 15
 _MERGED_WITHIN = 0.2
 # Patches that span less than this all touch, so they have no length to compare.
 _NO_EXTENT = 1e-200
+# A capacity whose logarithm is below this rounds to 0.0.
+_LOG_UNDERFLOW = -750
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -206,7 +211,7 @@ class Landscape:
             If an argument is impossible, or there are more than 200,000 patches or
             350 million links that matter.
         SolverError
-            If the eigenvalue cannot be found.
+            If the eigenvalue cannot be found, or is too large for a float.
 
         Warns
         -----
@@ -290,11 +295,6 @@ class Landscape:
         )
         links = TiledMatrix(matrix)
         self._warn_of_units(matrix.alpha)
-        if links.is_empty() or (not links.symmetric and not leading_eigenvalue(links)):
-            raise ValueError(
-                "area must be above 0 for at least two patches that can reach each "
-                f"other at alpha = {alpha:g}, or there is no capacity to lose"
-            )
         losses = np.empty(links.size)
         losses[links.order] = removal.losses(links)
         # A patch with no links costs exactly nothing, whatever the solver's round-off.
@@ -372,8 +372,10 @@ class Landscape:
             self_colonisation,
             without,
         )
-        capacity = _capacity(matrix)
         self._warn_of_units(matrix.alpha)
+        if threshold == 0:
+            return occupancy.without_extinction(matrix)
+        capacity = _capacity(matrix)
         if capacity <= threshold:
             return np.zeros(len(self.area))
         return occupancy.equilibrium(matrix, threshold, capacity)
@@ -448,5 +450,10 @@ class Landscape:
 
 def _capacity(matrix: ColonisationMatrix) -> float:
     """The leading eigenvalue of M."""
-    links = TiledMatrix(matrix)
-    return leading_eigenvalue(links) * float(np.exp(links.log_scale))
+    root = leading_eigenvalue(TiledMatrix(matrix), _LOG_UNDERFLOW)
+    if max(root.log(), root.log_scale) >= math.log(sys.float_info.max):
+        raise SolverError(
+            f"the capacity is about 1e{root.log() / math.log(10):.0f}, which is too "
+            "large for a float: give the areas in a larger unit"
+        )
+    return root.factor * math.exp(root.log_scale)

@@ -41,9 +41,19 @@ class ColonisationMatrix:
     def log_weights(self) -> Array:
         """log w for each patch."""
         exponent = (self.extinction_exponent + self.emigration_exponent) / 2
-        return self.log_area_power(exponent)
+        return self._log_area_power(exponent)
 
-    def log_area_power(self, exponent: float) -> Array:
+    @cached_property
+    def log_receiving(self) -> Array:
+        """log A^p for each patch: its factor in its own row of M."""
+        return self._log_area_power(self.extinction_exponent)
+
+    @cached_property
+    def log_sending(self) -> Array:
+        """log A^q for each patch: its factor in its own column of M."""
+        return self._log_area_power(self.emigration_exponent)
+
+    def _log_area_power(self, exponent: float) -> Array:
         """log(A^exponent) for each patch, with 0⁰ = 1; −∞ for a removed patch."""
         return np.where(self.removed, -np.inf, xlogy(exponent, self.area))
 

@@ -240,12 +240,16 @@ class Network:
         """The flows among the ``kept`` patches, and what each adds to their total."""
         shares = sparse.csr_array(self.shares)[kept][:, kept].toarray()
         R, P, S = self.R[kept], self.P[kept], self.S[kept]
-        astray = 1 - shares.sum(axis=0)
+        staying = shares.sum(axis=0)
+        astray = 1 - staying
         astray[np.abs(astray) < _SHARES_ROUND_OFF] = 0
         # Emigrants are lost by dying on the way, or by heading for no kept patch.
         lost = P * (1 - S + S * astray)
+        arriving = P * S * staying
+        # The two forms are equal, and each keeps the digits of the part that it names.
+        gains = np.where(lost < arriving, R - lost, (R - P) + arriving)
         round_off = _GAIN_ROUND_OFF * (np.abs(R) + np.abs(lost))
-        return _Budget(shares * (P * S), R - lost, round_off)
+        return _Budget(shares * (P * S), gains, round_off)
 
     def _check_size(self, fewest: int, most: int) -> None:
         """Refuse too few patches or too many."""

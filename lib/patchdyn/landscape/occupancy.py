@@ -1,110 +1,264 @@
 """The resting state: the largest solution of p = S / (S + δ), where S = M p.
 
 S is the colonisation that each patch receives, and δ is the threshold e/c. The right
-side rises with p and is concave. Newton's method from p = 1 therefore falls to that
+side, m, rises with p and is concave. Newton's method from p = 1 therefore falls to that
 solution and never passes it (monotone Newton iteration). It does so however near δ is
-to the capacity, where repeating the formula itself would crawl.
+to the capacity, where repeating the formula itself would crawl. Each step solves
+
+    (I − J) × (the fall in p) = p − m,   where J = diag((1 − m)² / δ) M.
+
+A tiny chance can matter. A huge patch that is hardly ever occupied may still be the
+main source for its neighbours, and a trickle upstream may grow all down a one-way
+chain. `_SymmetricNewton` is quick, and allows for the first. `_LogNewton` keeps every
+link and the digits of every chance, and so allows for both.
 """
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
+from scipy.special import expit, logsumexp
 
-from patchdyn.checks import Array
+from patchdyn.checks import Array, Mask
+from patchdyn.landscape.dispersal import log_kernel
 from patchdyn.landscape.matrix import ColonisationMatrix
-from patchdyn.landscape.tiles import TiledMatrix
-from patchdyn.numerics.elimination import shifted_solver
+from patchdyn.landscape.tiles import TiledMatrix, every_link, progress, split_in_tiles
+from patchdyn.numerics.elimination import factor_shifted
 from patchdyn.numerics.errors import SolverError
+from patchdyn.numerics.logmatrix import LogMatrix
 
 # The formula itself is repeated first, which costs little and settles most patches.
 _PLAIN_STEPS = 20
 # Newton's method may take this many steps, and one for each patch of a chain.
 _MOST_NEWTON_STEPS = 180
-# It has settled when no patch moves by more than this share of the largest occupancy.
+# The chances have settled when a step changes them by less than this share.
 _TOLERANCE = 1e-10
-# A step need not be exact, since the next one corrects it.
+
+# Conjugate gradients stop at this residual, since the next step corrects the error.
 _STEP_RESIDUAL = 1e-6
-_ROUND_OFF = 1e-16
+# Entries of their answer below this share of the largest may be mostly that error.
+_RESOLVED = 1e-4
+# A difference between p and m below this share of p is round-off.
+_ROUND_OFF = 2e-15
+# Tiles keep links down to exp(−300) of the strongest. That is ample for a solution
+# that needs links down to the exponential of minus this.
+_WIDEST_LOG_RANGE = 230
+
+# A chance below this that is still falling, and supplies no settled patch, counts as 0.
+_VANISHING = 1e-30
+# Plain steps cap a link at exp of this. Even a vanishing source saturates its target.
+_LOG_SATURATING = 300
+# One step shrinks a chance by at most this factor, so that none underflows.
+_MOST_SHRINKING = 1e-200
+# If round-off makes I − J singular, the step is damped by the first of these to work.
+_DAMPINGS = (0, 1e-14, 1e-12)
+
+_UNSETTLED = "the occupancy did not settle"
 
 
 def equilibrium(matrix: ColonisationMatrix, threshold: float, capacity: float) -> Array:
-    """Each patch's occupancy, for a threshold below the capacity."""
-    # Near the capacity, a small error in the links is a large one in the result.
-    margin = threshold * (1 - threshold / capacity)
-    links = TiledMatrix(matrix, math.log(margin) if margin else -math.inf)
-    equation = _Equation(links, threshold)
-    occupancy = np.empty(links.size)
-    occupancy[links.order] = equation.solve() if equation.delta else equation.reach()
-    return occupancy
+    """Each patch's occupancy, for a threshold above 0 and below the capacity."""
+    if matrix.distances.symmetric:
+        newton = _SymmetricNewton(matrix, threshold, capacity)
+        if newton.is_in_range:
+            return newton.solve()
+    return _LogNewton(matrix, threshold).solve()
 
 
-class _Equation:
-    """The equation with M = T Wᵀ T⁻¹ (see `matrix`), in the links' order and scale."""
+def without_extinction(matrix: ColonisationMatrix) -> Array:
+    """The occupancy at a threshold of 0: 1 wherever colonists keep arriving."""
 
-    def __init__(self, links: TiledMatrix, threshold: float) -> None:
-        matrix = links.matrix
-        area = np.where(matrix.area > 0, matrix.area, 1)[links.order]
-        exponent = (matrix.extinction_exponent - matrix.emigration_exponent) / 2
-        self.links = links
-        self.scaling = area**exponent
-        self.delta = threshold and math.exp(math.log(threshold) - links.log_scale)
-        self.transpose = None if links.symmetric else links.sparse().T.tocsr()
+    def is_linked(x: Array) -> Mask:
+        return log_kernel(matrix.kernel, 1, x) > -np.inf
 
-    def colonisation(self, p: Array) -> Array:
-        """S = M p."""
-        return self.scaling * self.links.transpose_times(p / self.scaling)
+    # Only whether a link exists matters, so every one is given the strength 1.
+    links = TiledMatrix(
+        replace(matrix, kernel=is_linked, extinction_exponent=0, emigration_exponent=0)
+    )
+    sends = matrix.log_sending[links.order] > -np.inf
+    receives = matrix.log_receiving[links.order] > -np.inf
+    occupied = receives
+    while True:
+        arrivals = links.transpose_times((occupied & sends).astype(float))
+        reached = receives & (arrivals > 0)
+        if np.array_equal(reached, occupied):
+            return _in_given_order(occupied.astype(float), matrix)
+        occupied = reached
 
-    def right_side(self, p: Array) -> Array:
-        """S / (S + δ)."""
-        colonisation = self.colonisation(p)
-        return colonisation / (colonisation + self.delta)
 
-    def reach(self) -> Array:
-        """The solution with no extinction: 1 wherever colonists keep arriving."""
-        p = np.ones(self.links.size)
-        while True:
-            reached = (self.colonisation(p) > 0).astype(float)
-            if np.array_equal(reached, p):
-                return p
-            p = reached
+def _in_given_order(values: Array, matrix: ColonisationMatrix) -> Array:
+    """Values that are in the solvers' order of the patches, put in the reader's."""
+    return values[np.argsort(matrix.distances.order)]
+
+
+class _SymmetricNewton:
+    """Newton's method with M = T W T⁻¹ (see `matrix`), by conjugate gradients.
+
+    The products act on p / T. An error there that is small for the patch with the least
+    T may be large for that with the greatest, and every tolerance allows for that.
+    """
+
+    def __init__(
+        self, matrix: ColonisationMatrix, threshold: float, capacity: float
+    ) -> None:
+        self.matrix = matrix
+        self.log_threshold = math.log(threshold)
+        linked = matrix.log_weights > -np.inf
+        # With no area a patch sends nobody, but an exponent of 0 still lets it receive.
+        self.receivers = np.flatnonzero(~linked & (matrix.log_receiving > -np.inf))
+
+        log_t = matrix.log_receiving[linked] - matrix.log_weights[linked]
+        # The most by which any chance changes, for a change of 1 in p / T.
+        log_greatest = log_t.max()
+        if len(self.receivers):
+            log_receivers = matrix.log_weights.max() - self.log_threshold
+            log_greatest = max(log_greatest, log_receivers)
+        log_scaling = np.zeros(len(linked))
+        log_scaling[linked] = log_t - log_greatest
+
+        # Near the capacity, a small error in the links is a large one in the result.
+        log_margin = self.log_threshold + math.log1p(-threshold / capacity)
+        log_needed = log_margin + log_scaling.min()
+        self.is_in_range = math.log(capacity) - log_needed < _WIDEST_LOG_RANGE
+        if self.is_in_range:
+            self.links = TiledMatrix(matrix, log_needed)
+            self.scaling = np.exp(log_scaling[self.links.order])
+            self.delta = math.exp(self.log_threshold - self.links.log_scale)
 
     def solve(self) -> Array:
-        """The largest solution."""
+        """Each patch's occupancy."""
         p = np.ones(self.links.size)
         for _ in range(_PLAIN_STEPS):
-            p = self.right_side(p)
-        step = self._by_gradients if self.links.symmetric else self._by_elimination
-        steps = iter(range(_MOST_NEWTON_STEPS + self.links.size))
-        for _ in self.links.progress("Settling occupancy", steps):
-            improved = step(p, self.right_side(p)).clip(0, p)
-            if (p - improved).max() <= _TOLERANCE * p.max():
-                return improved
-            p = improved
-        raise SolverError("the occupancy did not settle")
+            p = self._right_side(p)
+        steps = iter(range(_MOST_NEWTON_STEPS + len(p)))
+        for _ in progress("Settling occupancy", len(p), steps):
+            fall, doubt = self._step(p)
+            p = (p - fall).clip(0, 1)
+            if max(np.abs(fall).max(), doubt) <= _TOLERANCE * p.max():
+                return self._with_receivers(_in_given_order(p, self.matrix))
+        raise SolverError(_UNSETTLED)
 
-    def _by_gradients(self, p: Array, mapped: Array) -> Array:
-        """Newton's step for symmetric links, by conjugate gradients."""
-        links = self.links
-        root_slopes = (1 - mapped) / np.sqrt(self.delta)
+    def _right_side(self, p: Array) -> Array:
+        """m = S / (S + δ)."""
+        colonisation = self.scaling * self.links.times(p / self.scaling)
+        return colonisation / (colonisation + self.delta)
 
-        def jacobian_times(z: Array) -> Array:
-            return z - root_slopes * links.times(root_slopes * z)
+    def _step(self, p: Array) -> tuple[Array, float]:
+        """The fall in p, and the most that may be missing from it at any patch.
 
-        jacobian = LinearOperator((links.size, links.size), jacobian_times, dtype=float)
-        wanted = root_slopes * links.times((p - mapped) / self.scaling)
-        noise = _ROUND_OFF * np.linalg.norm(root_slopes * links.times(p / self.scaling))
-        z, failed = cg(jacobian, wanted, rtol=_STEP_RESIDUAL, atol=noise)
+        With R = diag(1 − m) / √δ, the fall is p − m + T R z, where z solves the
+        symmetric system (I − R W R) z = R W T⁻¹ (p − m).
+        """
+        mapped = self._right_side(p)
+        excess = p - mapped
+        # Round-off at a patch with a small T would drown the excess of all the others.
+        excess[np.abs(excess) <= _ROUND_OFF * p] = 0
+        r = (1 - mapped) / math.sqrt(self.delta)
+        z = self._conjugate_gradients(r, r * self.links.times(excess / self.scaling))
+        doubt = 0.0
+        if self.scaling.min() < 1:
+            # Small entries wait for a later step, when the large ones have settled.
+            unresolved = _RESOLVED * np.abs(z).max()
+            z[np.abs(z) < unresolved] = 0
+            doubt = unresolved * r.max()
+        return excess + self.scaling * r * z, doubt
+
+    def _conjugate_gradients(self, r: Array, right_side: Array) -> Array:
+        """The z that solves (I − R W R) z = ``right_side``."""
+
+        def times(z: Array) -> Array:
+            return z - r * self.links.times(r * z)
+
+        # The solver takes squares, which must stay in range.
+        unit = np.abs(right_side).max() or 1.0
+        operator = LinearOperator((len(r), len(r)), times, dtype=float)
+        z, failed = cg(operator, right_side / unit, rtol=_STEP_RESIDUAL)
         if failed:
             raise SolverError("a step towards the occupancy did not converge")
-        return mapped - self.scaling * root_slopes * z
+        return unit * z
 
-    def _by_elimination(self, p: Array, mapped: Array) -> Array:
-        """Newton's step with no subtraction, so that tiny chances keep their digits."""
-        slopes = sparse.diags_array((1 - mapped) ** 2 / self.delta)
-        solve = shifted_solver(sparse.csr_array(slopes @ self.transpose), 1)
-        if solve is None:
-            # Only round-off, with p as near its limit as it can get, brings this about.
+    def _with_receivers(self, p: Array) -> Array:
+        """The chances, with those of the patches that only receive filled in."""
+        if len(self.receivers) == 0:
             return p
-        return self.scaling * solve(mapped**2 / self.scaling)
+        sources = np.flatnonzero(p > 0)
+        log_sent = self.matrix.log_sending[sources] + np.log(p[sources])
+        for tile in split_in_tiles(self.receivers):
+            log_kernels = self.matrix.log_dispersal(tile, sources)[:, len(tile) :]
+            log_colonisation = logsumexp(log_kernels + log_sent, axis=1)
+            p[tile] = expit(log_colonisation - self.log_threshold)
+        return p
+
+
+class _LogNewton:
+    """Newton's method on the logarithms of the links and the chances, by elimination.
+
+    Each step counts every patch's chance in units of its present value. The rows of J
+    then sum to less than 1, so nothing overflows, and what underflows is negligible.
+    """
+
+    def __init__(self, matrix: ColonisationMatrix, threshold: float) -> None:
+        self.matrix = matrix
+        log_receiving = matrix.log_receiving - math.log(threshold)
+        try:
+            by_source = every_link(matrix, matrix.log_sending, log_receiving)
+        except ValueError as error:
+            raise SolverError(
+                "with areas and a threshold so far apart in size, every link counts, "
+                f"and {error}"
+            ) from None
+        self.gains = by_source.transposed()  # M / δ
+
+    def solve(self) -> Array:
+        """Each patch's occupancy."""
+        size = self.gains.size
+        log_p = np.log(self._plain_steps())
+        steps = iter(range(_MOST_NEWTON_STEPS + size))
+        for _ in progress("Settling occupancy", size, steps):
+            relative = self.gains.rescaled(log_p)
+            log_sums = relative.log_row_sums()
+            log_change = self._step(log_p, relative, log_sums)
+            log_p = log_p + log_change
+
+            falling = log_change < -_TOLERANCE
+            vanishing = log_p < math.log(_VANISHING)
+            if vanishing[falling].all() and not _supply(falling, relative, log_sums):
+                return _in_given_order(np.where(falling, 0, np.exp(log_p)), self.matrix)
+        raise SolverError(_UNSETTLED)
+
+    def _plain_steps(self) -> Array:
+        """A start for Newton's method that lies above the solution."""
+        capped = np.minimum(self.gains.logs.data, _LOG_SATURATING)
+        gains = self.gains.with_logs(capped).floats()
+        p = np.ones(self.gains.size)
+        for _ in range(_PLAIN_STEPS):
+            pressure = gains @ p
+            p = np.maximum(pressure / (pressure + 1), _VANISHING)
+        return p
+
+    def _step(self, log_p: Array, relative: LogMatrix, log_sums: Array) -> Array:
+        """The change in log p, from the form with no subtraction: (I − J) p′ = m².
+
+        ``relative`` is M / δ in units of p, and its rows sum to S / (δ p).
+        """
+        log_empty = -np.logaddexp(0, log_sums + log_p)  # 1 − m
+        log_ratio = log_sums + log_empty  # m / p
+        jacobian = relative.times(2 * log_empty).floats()
+        right_side = np.exp(2 * log_ratio + log_p)
+        for damping in _DAMPINGS:
+            with suppress(OverflowError):
+                factors = factor_shifted(jacobian, 1 + damping)
+                if factors is not None:
+                    shrinking = factors.solve(right_side + damping)
+                    return np.log(shrinking.clip(_MOST_SHRINKING, 1))
+        raise SolverError("a step towards the occupancy is singular")
+
+
+def _supply(sources: Mask, links: LogMatrix, log_sums: Array) -> bool:
+    """Whether some patches give any other a noticeable share of its colonists."""
+    if not sources.any():
+        return False
+    shares = links.times(-log_sums).floats() @ sources.astype(float)
+    return bool((shares[~sources] > _TOLERANCE).any())

@@ -5,6 +5,7 @@ each patch is removed in fact. Few need be, since a patch whose left and right
 eigenvector entries multiply to πᵢ costs at most πᵢ / max π.
 """
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from patchdyn.checks import Array, Mask
 from patchdyn.landscape import secular
 from patchdyn.landscape.leading import leading_eigenvalue
 from patchdyn.landscape.secular import TOLERANCE
-from patchdyn.landscape.tiles import TiledMatrix
+from patchdyn.landscape.tiles import TiledMatrix, every_link, progress
 from patchdyn.numerics import krylov, perron
 from patchdyn.numerics.balancing import balance_norm
 from patchdyn.numerics.errors import SolverError
@@ -28,7 +29,7 @@ _DENSE_IS_POSSIBLE = 10_000
 _MOST_ONE_BY_ONE = 2000
 _RESIDUAL = 1e-10
 _RESTARTS = 100
-# A loss that is known to be below this is given as zero.
+# A loss that is known to be within this of 0 or of 1 is not pursued.
 _NEGLIGIBLE_LOSS = 1e-9
 # Directed links with a root of 1 are balanced to this norm, safely above the root.
 _BALANCED_NORM = 1 + 1e-6
@@ -49,7 +50,9 @@ _PATIENT_ATTEMPT = _Attempt(modes=16, restarts=100)
 
 
 def losses(links: TiledMatrix) -> Array:
-    """Each patch's loss, in the order of the links' rows. The root must be above 0."""
+    """Each patch's loss, in the order of the links' rows."""
+    if links.is_empty():
+        raise _nothing_to_lose(links)
     if links.size == 1:
         return np.ones(1)
     if not links.symmetric:
@@ -61,6 +64,14 @@ def losses(links: TiledMatrix) -> Array:
     if links.size <= _DENSE_IS_POSSIBLE:
         return secular.losses_from_all_modes(links)
     return _symmetric_losses_one_by_one(links)
+
+
+def _nothing_to_lose(links: TiledMatrix) -> ValueError:
+    """The error for links whose leading eigenvalue is zero."""
+    return ValueError(
+        "area must be above 0 for at least two patches that can reach each other at "
+        f"alpha = {links.matrix.alpha:g}, or there is no capacity to lose"
+    )
 
 
 def _bounded_losses(links: TiledMatrix) -> Array | None:
@@ -90,7 +101,7 @@ def _symmetric_losses_one_by_one(links: TiledMatrix) -> Array:
             f"time; a landscape this regular must have at most {_DENSE_IS_POSSIBLE:,}"
         )
     found = np.zeros(links.size)
-    for patch in links.progress("Removing patches", candidates):
+    for patch in progress("Removing patches", links.size, candidates):
         rest = leading_mode(np.arange(links.size) != patch)
         found[patch] = 1 - rest.values[0] / whole.values[0]
     return found.clip(0, 1)
@@ -99,9 +110,17 @@ def _symmetric_losses_one_by_one(links: TiledMatrix) -> Array:
 def _directed_losses(links: TiledMatrix) -> Array:
     """Remove each patch that matters, from links that are scaled to a root of 1."""
     size = links.size
+    log_root = leading_eigenvalue(links).log()
+    if log_root == -math.inf:
+        raise _nothing_to_lose(links)
+    weights = links.matrix.log_weights
+    logs = every_link(links.matrix, weights - log_root, weights)
     # Balancing keeps the root of every part, and lets Arnoldi's method succeed.
-    balanced = balance_norm(links.sparse() / leading_eigenvalue(links), _BALANCED_NORM)
-    stored = balanced.toarray() if balanced.nnz > _DENSE_SHARE * size**2 else balanced
+    balanced = balance_norm(logs, _BALANCED_NORM)
+    stored = balanced.floats()
+    stored.eliminate_zeros()
+    if stored.nnz > _DENSE_SHARE * size**2:
+        stored = stored.toarray()
 
     def arnoldi(kept: Mask) -> krylov.PerronPair:
         return krylov.arnoldi(
@@ -111,7 +130,9 @@ def _directed_losses(links: TiledMatrix) -> Array:
     def root_among(kept: Mask) -> float:
         with suppress(SolverError):
             return arnoldi(kept).root
-        return perron.root(balanced[kept][:, kept])
+        log_floor = math.log(_NEGLIGIBLE_LOSS)
+        root = math.exp(perron.log_root(balanced.among(kept), log_floor))
+        return root if root > 2 * _NEGLIGIBLE_LOSS else 0
 
     candidates = np.arange(size)
     with suppress(SolverError):
@@ -120,7 +141,7 @@ def _directed_losses(links: TiledMatrix) -> Array:
         candidates = np.flatnonzero(importance > _NEGLIGIBLE_LOSS * importance.max())
 
     found = np.zeros(size)
-    for patch in links.progress("Removing patches", candidates):
+    for patch in progress("Removing patches", links.size, candidates):
         found[patch] = 1 - root_among(np.arange(size) != patch)
     return found.clip(0, 1)
 

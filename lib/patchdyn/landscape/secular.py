@@ -24,7 +24,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from patchdyn.checks import Array, Indices, Mask
-from patchdyn.landscape.tiles import TiledMatrix
+from patchdyn.landscape.tiles import TiledMatrix, progress
 from patchdyn.numerics.krylov import Eigenpairs, lanczos
 
 # The two bounds on a loss must come this close. It is half the error that is promised.
@@ -95,7 +95,7 @@ def _leading_modes(
     links: TiledMatrix, count: int, restarts: int, rng: np.random.Generator
 ) -> Eigenpairs:
     """The ``count`` largest eigenpairs, behind a progress bar."""
-    with links.progress("Finding the leading modes") as bar:
+    with progress("Finding the leading modes", links.size) as bar:
 
         def times(vector: Array) -> Array:
             bar.update()
@@ -168,7 +168,7 @@ class _Quadrature:
         patches = np.flatnonzero(unsure)
         at_once = min(_BATCH, _ENTRIES_AT_ONCE // size)
         batches = np.split(patches, range(at_once, len(patches), at_once))
-        for batch in self.links.progress("Removing patches", batches):
+        for batch in progress("Removing patches", size, batches):
             if not self._refine(batch, losses):
                 return None
         return losses

@@ -7,7 +7,8 @@ still runs at the speed of dense arithmetic.
 
 A symmetric W keeps only the columns from each tile onwards, and drops those that all
 together cannot move an eigenvalue by more than `ERROR` of the largest. With directed
-distances a weak link may close a strong loop, so none is dropped.
+distances a weak link may close a strong loop, so none is dropped. One may still
+underflow, and where that could matter `every_link` gives the logarithms instead.
 """
 
 import math
@@ -26,6 +27,7 @@ from patchdyn.landscape.dispersal import log_kernel
 from patchdyn.landscape.matrix import ColonisationMatrix
 from patchdyn.numerics.elimination import MOST_FILL
 from patchdyn.numerics.krylov import lanczos as lanczos  # released under this module
+from patchdyn.numerics.logmatrix import LogMatrix
 
 # Half of the 1e-11 that the capacity may lose. `sparse` may use the other half.
 ERROR = 5e-12
@@ -46,6 +48,46 @@ _LINKS_FOR_TWO_THREADS = 2_000_000
 # A progress bar needs this many patches, and appears after this many seconds.
 _PATCHES_FOR_A_BAR = 200
 _SECONDS_BEFORE_A_BAR = 2
+
+
+def progress(
+    task: str,
+    patches: int,
+    steps: Iterable[object] | None = None,
+    total: int | None = None,
+) -> tqdm:
+    """A bar that appears once the work on many patches has taken a while."""
+    hidden = patches < _PATCHES_FOR_A_BAR
+    return tqdm(
+        steps, task, total, leave=False, delay=_SECONDS_BEFORE_A_BAR, disable=hidden
+    )
+
+
+def split_in_tiles(patches: Indices) -> list[Indices]:
+    """The patches, in runs of one tile each."""
+    return np.split(patches, range(_TILE, len(patches), _TILE))
+
+
+def every_link(matrix: ColonisationMatrix, log_from: Array, log_to: Array) -> LogMatrix:
+    """All of fromᵢ toⱼ f(α dᵢⱼ), with rows and columns in the distances' order."""
+    order = matrix.distances.order
+    size = len(order)
+    strips = []
+    count = 0
+    for tile in split_in_tiles(np.arange(size)):
+        others = np.delete(np.arange(size), tile)
+        gaps = matrix.distances.lower_bounds(order[tile], order[others])
+        others = others[np.isfinite(gaps)]
+        columns = np.concatenate([tile, others])
+        logs = matrix.log_dispersal(order[tile], order[others])
+        logs += log_from[order[tile], None]
+        logs += log_to[order[columns]]
+        i, j = np.nonzero(logs > -np.inf)
+        count = checks.whole("the number of links", count + len(i), 0, 2 * MOST_FILL)
+        strips.append(
+            sparse.csr_array((logs[i, j], (i, columns[j])), (len(tile), size))
+        )
+    return LogMatrix(sparse.csr_array(sparse.vstack(strips)))
 
 
 class _Strip(NamedTuple):
@@ -76,7 +118,9 @@ class TiledMatrix:
 
         builder = _StripBuilder(matrix, log_compared_with)
         builder.refuse_if_too_large()
-        for strip in self.progress("Linking patches", builder, len(builder.tiles)):
+        for strip in progress(
+            "Linking patches", self.size, builder, len(builder.tiles)
+        ):
             self.links += strip.entries.size
             _check_link_count(self.links, matrix)
             self._strips.append(strip)
@@ -89,15 +133,6 @@ class TiledMatrix:
     def is_empty(self) -> bool:
         """Whether no patch is linked to any."""
         return self.log_scale == _NO_LINKS
-
-    def progress(
-        self, task: str, steps: Iterable[object] | None = None, total: int | None = None
-    ) -> tqdm:
-        """A bar that appears once the work on a large landscape has taken a while."""
-        hidden = self.size < _PATCHES_FOR_A_BAR
-        return tqdm(
-            steps, task, total, leave=False, delay=_SECONDS_BEFORE_A_BAR, disable=hidden
-        )
 
     def times(self, vectors: Array, transposed: bool = False) -> Array:
         """The product with a vector, or with each column of an array."""
@@ -123,17 +158,16 @@ class TiledMatrix:
         return self.times(vectors, transposed=True)
 
     def dense(self) -> Array:
-        """The whole matrix, as an array."""
+        """The whole of a symmetric W, as an array."""
         whole = np.zeros((self.size, self.size))
         for rows, columns, entries, _ in self._strips:
             whole[rows, columns] += entries
-            if self.symmetric:
-                whole[columns, rows] += entries.T
+            whole[columns, rows] += entries.T
         return whole
 
     def sparse(self) -> sparse.csr_array:
-        """The entries that matter, one by one; ``ValueError`` if they are too many."""
-        cutoff = ERROR / self.size if self.symmetric else 0
+        """The entries of a symmetric W that matter; ``ValueError`` if too many do."""
+        cutoff = ERROR / self.size
         count = sum(np.count_nonzero(strip.entries > cutoff) for strip in self._strips)
         checks.whole("the number of links", count, 0, 2 * MOST_FILL)
         pieces = []
@@ -142,7 +176,7 @@ class TiledMatrix:
             shape = (len(entries), self.size)
             pieces.append(sparse.csr_array((entries[i, j], (i, columns[j])), shape))
         stored = sparse.csr_array(sparse.vstack(pieces))
-        return sparse.csr_array(stored + stored.T) if self.symmetric else stored
+        return sparse.csr_array(stored + stored.T)
 
     def diagonals(self) -> tuple[Array, Array]:
         """The diagonal of a symmetric W, and that of W²."""
@@ -171,7 +205,7 @@ class _StripBuilder:
         self.symmetric = matrix.distances.symmetric
         self.size = len(self.order)
         self.log_weights = matrix.log_weights[self.order]
-        self.tiles = np.split(np.arange(self.size), range(_TILE, self.size, _TILE))
+        self.tiles = split_in_tiles(np.arange(self.size))
         # A kernel with a name never rises, and is safe in threads. A reader's own
         # function need be neither.
         self.kernel_is_named = isinstance(matrix.kernel, str)

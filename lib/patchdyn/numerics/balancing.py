@@ -4,74 +4,128 @@ Counting each patch's animals in a unit of its own turns M into X⁻¹MX, with X
 This is called balancing. If z exceeds the leading eigenvalue, the solution of
 (zI − M) x = 1 is positive, and with X = diag(x) every row sums to less than z. Nothing
 can then pile up along a chain, so no solve overflows.
+
+The entries are kept as logarithms throughout, since one that is negligible under the
+scaling for one z may decide the matter under the scaling for the next.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from patchdyn.checks import Array
-from patchdyn.numerics.elimination import shifted_solver
+from patchdyn.numerics.elimination import factor_shifted
 from patchdyn.numerics.errors import SolverError
+from patchdyn.numerics.logmatrix import LogMatrix
 
-# The widest ratio allowed within a vector. It leaves room below the largest float.
-WIDEST_RATIO = 1e250
-# Each step can undo a bias of up to WIDEST_RATIO.
+# The widest ratio allowed within a vector. What underflows, below 1e-308, then adds
+# less than 1e-58 of the matrix's unit to any row.
+_WIDEST_RATIO = 1e250
+# A z this far below the unit is still far above that 1e-58. A lower needs a new unit.
+LEAST_SHIFT = 1e-30
+# Each step can undo a bias of up to _WIDEST_RATIO.
 MOST_STEPS = 2000
 # A shift by this share of the largest entry is clear of round-off.
 _NUDGE = 1e-14
 
+OUT_OF_RANGE = "the links are too long and too one-sided to solve in floating point"
 
-def balance_rows(matrix: sparse.csr_array, target: float) -> sparse.csr_array:
-    """A similar matrix whose rows sum to at most ``target``, which exceeds its root.
+
+class Metzler(NamedTuple):
+    """The sum of ``flows``, which are never negative, and a diagonal of any sign."""
+
+    flows: LogMatrix
+    diagonal: Array
+
+    @classmethod
+    def of_flows(cls, flows: LogMatrix) -> "Metzler":
+        """The flows, with nothing added."""
+        return cls(flows, np.zeros(flows.size))
+
+    def floats(self) -> sparse.csr_array:
+        """The matrix itself, in which the smallest flows may have become zero."""
+        return sparse.csr_array(self.flows.floats() + sparse.diags_array(self.diagonal))
+
+
+def is_in_range(x: Array) -> bool:
+    """Whether a solution is positive, and so narrow that no underflow has hurt it."""
+    return bool(x.min() > 0 and x.max() / _WIDEST_RATIO < x.min())
+
+
+def midway(low: float, high: float) -> float:
+    """The geometric mean of two positive numbers, or the plain mean of any others."""
+    return math.sqrt(low) * math.sqrt(high) if low > 0 else (low + high) / 2
+
+
+def balance_rows(matrix: Metzler, target: float) -> Metzler | None:
+    """A similar matrix with row sums up to ``target``; None unless its root is lower.
 
     If x is too wide for floats, the scaling is done in stages, with z falling from
     the largest row sum to the target.
     """
     z = target
+    entries = matrix.floats()
     for _ in range(MOST_STEPS):
-        largest_sum = matrix.sum(axis=1).max()
+        largest_sum = float(entries.sum(axis=1).max())
         if largest_sum < target:
             return matrix
-        scaling = _scaling(matrix, z)
-        if scaling is not None:
-            matrix = _rescaled(matrix, scaling)
-            if z == target:
-                return matrix
-            z = max(target, z - 2 * abs(largest_sum - z))
-        elif z < largest_sum:
-            z = (z + largest_sum) / 2
-        else:
-            z += _NUDGE * abs(matrix).max()
-    raise SolverError(
-        "the network is too long and too biased to solve in floating point"
-    )
+        try:
+            x = _scaling(entries, z)
+        except OverflowError:
+            if z < largest_sum:
+                z = midway(z, largest_sum)
+            else:
+                z += _NUDGE * abs(entries).max()
+            continue
+        if x is None:
+            return None
+        matrix = matrix._replace(flows=matrix.flows.rescaled(np.log(x)))
+        if z == target:
+            return matrix
+        entries = matrix.floats()
+        # That stage worked, so try one twice as long.
+        stage = abs(largest_sum - z)
+        z = max(target, z / (1 + stage / z) ** 2 if target > 0 else z - 2 * stage)
+    raise SolverError(OUT_OF_RANGE)
 
 
-def balance_norm(matrix: sparse.csr_array, target: float) -> sparse.csr_array:
+def balance_norm(matrix: LogMatrix, target: float) -> LogMatrix:
     """A similar matrix with a norm of at most ``target``, which exceeds its root.
 
-    The matrix has no negative entry. The result is the geometric mean of its balanced
-    rows and its balanced columns, which makes a biased chain symmetric.
+    It is the geometric mean of the matrix with balanced rows and that with balanced
+    columns, which makes a biased chain symmetric.
     """
-    by_rows = balance_rows(matrix, target)
-    by_columns = balance_rows(matrix.T.tocsr(), target).T
-    return sparse.csr_array(by_rows.sqrt() * by_columns.sqrt())
+    by_rows = _balance_from_afar(matrix, target)
+    by_columns = _balance_from_afar(matrix.transposed(), target).transposed()
+    ordered = LogMatrix(by_rows.logs.sorted_indices())
+    return ordered.with_logs((ordered.logs.data + by_columns.logs.data) / 2)
+
+
+def _balance_from_afar(matrix: LogMatrix, target: float) -> LogMatrix:
+    """`balance_rows` for row sums that may be far beyond the range of floats."""
+    for _ in range(MOST_STEPS):
+        log_unit = max(matrix.log_row_sums().max(), math.log(target))
+        z = max(target * math.exp(-log_unit), LEAST_SHIFT)
+        balanced = balance_rows(Metzler.of_flows(matrix.times(-log_unit)), z)
+        if balanced is None:
+            break
+        matrix = balanced.flows.times(log_unit)
+        if z > LEAST_SHIFT:
+            return matrix
+    raise SolverError(OUT_OF_RANGE)
 
 
 def _scaling(matrix: sparse.csr_array, z: float) -> Array | None:
-    """The solution of (zI − M) x = 1, if it is positive and floats can hold it."""
-    try:
-        solve = shifted_solver(matrix, z)
-    except OverflowError:
-        return None
-    if solve is None:
-        return None
-    x = solve(np.ones(matrix.shape[0]))
-    return x if x.max() < WIDEST_RATIO * x.min() else None
+    """The solution of (zI − M) x = 1; None unless z exceeds the root.
 
-
-def _rescaled(matrix: sparse.csr_array, x: Array) -> sparse.csr_array:
-    """X⁻¹MX, where X = diag(x)."""
-    entries = matrix.tocoo()
-    data = entries.data * (x[entries.col] / x[entries.row])
-    return sparse.csr_array((data, entries.coords), matrix.shape)
+    Raises ``OverflowError`` if floats cannot hold it.
+    """
+    factors = factor_shifted(matrix, z)
+    if factors is None:
+        return None
+    x = factors.solve(np.ones(matrix.shape[0]))
+    if not is_in_range(x):
+        raise OverflowError
+    return x / x.min()

@@ -8,6 +8,7 @@ eigenvalue z lies, and solves linear systems too.
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +24,15 @@ MOST_FILL = 20_000_000
 _DENSE_ENTRIES = 10_000
 _DENSE_SHARE = 0.1
 
-Solver = Callable[[Array], Array]
+
+class Factors(NamedTuple):
+    """The LU factors of zI − M: a solver, and a search for their least entry in size.
+
+    Zeros are passed over. If the rest are not tiny, nothing has underflowed.
+    """
+
+    solve: Callable[[Array], Array]
+    smallest_entry: Callable[[], float]
 
 
 def irreducible_blocks(matrix: sparse.csr_array) -> list[Indices]:
@@ -61,8 +70,8 @@ def _band_order(block: sparse.csr_array) -> Indices:
     return order
 
 
-def shifted_solver(matrix: sparse.csr_array, z: float) -> Solver | None:
-    """A function that solves (zI − M) x = b; None unless z exceeds M's eigenvalues.
+def factor_shifted(matrix: sparse.csr_array, z: float) -> Factors | None:
+    """The factors of zI − M; None unless z exceeds M's eigenvalues.
 
     Raises ``OverflowError`` if the elimination leaves the range of floats, and so
     cannot tell.
@@ -70,11 +79,11 @@ def shifted_solver(matrix: sparse.csr_array, z: float) -> Solver | None:
     size = matrix.shape[0]
     shifted = sparse.csc_array(z * sparse.eye_array(size) - matrix)
     if shifted.nnz > max(_DENSE_ENTRIES, _DENSE_SHARE * size**2):
-        return _dense_solver(shifted.toarray())
-    return _sparse_solver(shifted)
+        return _dense_factors(shifted.toarray())
+    return _sparse_factors(shifted)
 
 
-def _sparse_solver(shifted: sparse.csc_array) -> Solver | None:
+def _sparse_factors(shifted: sparse.csc_array) -> Factors | None:
     """Factor with SuperLU, which is told neither to reorder nor to rescale."""
     options = {"SymmetricMode": True, "Equil": False}
     try:
@@ -86,20 +95,26 @@ def _sparse_solver(shifted: sparse.csc_array) -> Solver | None:
     positive = pivots > 0
     exchanged_rows = (factors.perm_r != factors.perm_c).any()
     if positive.all() and not exchanged_rows:
-        return factors.solve
+        return Factors(factors.solve, lambda: _smallest(factors.L.data, factors.U.data))
     first_failure = np.argmin(positive)
     if not np.isfinite(pivots[first_failure]):
         raise OverflowError
     return None
 
 
-def _dense_solver(shifted: Array) -> Solver | None:
+def _dense_factors(shifted: Array) -> Factors | None:
     """Factor a dense matrix, which is overwritten."""
     with np.errstate(all="ignore"):
         if not _factor_in_place(shifted):
             return None
     no_exchanges = np.arange(len(shifted))
-    return partial(lu_solve, (shifted, no_exchanges), check_finite=False)
+    solve = partial(lu_solve, (shifted, no_exchanges), check_finite=False)
+    return Factors(solve, lambda: _smallest(shifted))
+
+
+def _smallest(*arrays: Array) -> float:
+    """The least size of any entry that is not zero."""
+    return min(float(np.abs(array[array != 0]).min()) for array in arrays)
 
 
 def _factor_in_place(a: Array) -> bool:

@@ -27,6 +27,8 @@ _ARNOLDI_RESTARTS = 20
 # The relative error allowed in a root, and the residual that usually achieves it.
 _ROOT_ERROR = 1e-11
 _ARNOLDI_RESIDUAL = 1e-13
+# A root further than this below the largest entry may be no more than round-off.
+_LEAST_ARNOLDI_ROOT = 1e-8
 
 
 class Eigenpairs(NamedTuple):
@@ -92,9 +94,9 @@ def symmetric_root(times: Product, size: int, tolerance: float, restarts: int) -
 def arnoldi(times: Product, transpose_times: Product, size: int) -> PerronPair:
     """The Perron root of a matrix with no negative entry, to one part in 10¹¹.
 
-    The root's error is the residual divided by the overlap of the left and right
-    eigenvectors. Along a biased chain they hardly overlap, and the error may be
-    large: then this raises ``SolverError``.
+    The entries must be at most about 1. The root's error is the residual divided by the
+    overlap of the left and right eigenvectors. Along a biased chain they hardly
+    overlap, and the error may be large: then this raises ``SolverError``.
     """
     if size < _FEWEST_ARNOLDI_ROWS:
         raise SolverError("Arnoldi's method needs more rows")
@@ -104,8 +106,11 @@ def arnoldi(times: Product, transpose_times: Product, size: int) -> PerronPair:
     overlap = left @ right
     if overlap > 0:
         root = float(left @ image / overlap)
-        residual = np.linalg.norm(image - root * right)
-        if residual < _ROOT_ERROR * root * overlap:
+        residual = max(
+            np.linalg.norm(image - root * right),
+            np.linalg.norm(transpose_times(left) - root * left),
+        )
+        if root > _LEAST_ARNOLDI_ROOT and residual < _ROOT_ERROR * root * overlap:
             return PerronPair(root, left, right)
     raise SolverError("the Perron root is too sensitive for Arnoldi's method")
 
