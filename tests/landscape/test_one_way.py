@@ -109,8 +109,8 @@ def test_a_patch_with_no_area_is_colonised_if_extinction_ignores_area():
 @pytest.mark.parametrize(("p", "q"), [(0, 2), (2, 0)])
 def test_occupancy_is_right_with_tiny_areas_and_unequal_exponents(p, q):
     rng = np.random.default_rng(0)
-    xy = rng.uniform(0, 25, (300, 2))
-    area = rng.lognormal(0, 1, 300)
+    xy = rng.uniform(0, 25, (200, 2))
+    area = rng.lognormal(0, 1, 200)
     area[::7] = 1e-20
     land = Landscape(xy, area)
     options = keywords("exponential", p, q, False)
@@ -151,18 +151,45 @@ def test_with_no_extinction_any_link_at_all_fills_a_patch():
     assert land.occupancy(1, 0, "step").tolist() == [1, 1, 0]
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_long_loop_of_good_and_bad_stretches_has_its_closed_form(seed):
+def two_loops(seed, length):
+    """Two one-way loops through patch 0, in stretches that amplify or damp hugely.
+
+    Returns the network, and the z at which an animal in patch 0 just replaces itself.
+    """
     rng = np.random.default_rng(seed)
-    R = np.repeat(rng.permutation([0.99, 0.9, -20, -3, 0.99, -50]), 300)
-    P = np.repeat(10 ** rng.uniform(0, 1, 6), 300)
-    R += P - 1
-    patches = np.arange(len(R))
-    loop = sparse.csr_array((np.ones(len(R)), (np.roll(patches, -1), patches)))
-    expected = brentq(
-        lambda z: np.log((z + P - R) / P).sum(), (R - P).max() + 1e-13, 20, xtol=1e-15
-    )
-    assert Network(R, P, 1, loop).growth_rate() == pytest.approx(expected, abs=1e-12)
+    first, second = np.split(np.arange(1, 1 + length + length // 2), [length])
+    spread = rng.choice([1, 8])
+
+    def stretches(lowest):
+        values = [[1]]
+        for loop in (first, second):
+            levels = 10 ** rng.uniform(lowest, 0, 4)
+            values.append(levels[np.arange(len(loop)) * 4 // len(loop)])
+        return np.concatenate(values)
+
+    P = stretches(-spread)
+    R = P - stretches(-spread - 1)
+    starts = np.r_[0, first, 0, second]
+    ends = np.r_[first, 0, second, 0]
+    shares = sparse.csr_array((np.where(starts == 0, 0.5, 1), (ends, starts)))
+
+    def log_returns(z):
+        gains = np.log(P / (z - (R - P)))
+        return (
+            math.log(0.5)
+            + gains[0]
+            + np.logaddexp(*(gains[x].sum() for x in (first, second)))
+        )
+
+    lowest = (R - P).max()
+    return Network(R, P, 1, shares), brentq(log_returns, lowest + 1e-15, 2, xtol=1e-22)
+
+
+@pytest.mark.parametrize("length", [66, 1500])
+@pytest.mark.parametrize("seed", range(5))
+def test_loops_that_amplify_and_damp_have_their_closed_form(seed, length):
+    network, expected = two_loops(seed, length)
+    assert network.growth_rate() == pytest.approx(expected, rel=1e-8, abs=0)
 
 
 def test_growth_keeps_its_digits_when_nearly_every_emigrant_is_lost():

@@ -25,6 +25,8 @@ SLACK = 1e-9
 # is then found again by `stiff`, which is dense and so suits only a few patches.
 _STIFF_BELOW = 1e-5
 _MOST_STIFF = 100
+# The first answer is within this share of the fastest flow, with room to spare.
+_FIRST_RATE_ERROR = 1e-12
 # In a larger network, an R below this share of the fastest flow may be rounded away.
 _SLOW_GROWTH = 1e-6
 # Shares whose sum is this near to 1, such as 0.1 + 0.2 + 0.7, lose nobody.
@@ -135,8 +137,9 @@ class Network:
         """The long-run growth rate of the whole population, which persists if above 0.
 
         It is the leading eigenvalue of M. Up to 100 patches it keeps eight digits
-        however much the rates differ. Beyond, its error is about 1e-14 of the largest
-        P·S.
+        however fast the movement, unless gains and losses all but cancel: its error is
+        then about 1e-14 of the largest R. Beyond 100 patches, its error is about 1e-14
+        of the largest P·S.
 
         Returns
         -------
@@ -221,7 +224,8 @@ class Network:
         """The growth rate if all who leave the ``kept`` patches are lost."""
         rate = perron.growth_rate(matrix[kept][:, kept])
         if self._is_stiff(rate, len(kept)):
-            return stiff.growth_rate(*self._budget(kept))
+            error = _FIRST_RATE_ERROR * self._fastest_flow
+            return stiff.growth_rate(*self._budget(kept), rate, error)
         is_slow = (self.R != 0) & (np.abs(self.R) < _SLOW_GROWTH * self._fastest_flow)
         if rate == 0 and is_slow.any():
             warnings.warn(

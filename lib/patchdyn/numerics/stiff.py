@@ -6,12 +6,20 @@ been rounded away before any solver sees it. So such a matrix M is given by its
 
 The elimination is that of Grassmann, Taksar and Heyman (GTH). It never forms the
 diagonal. It carries the column sums along, and finds each pivot as the flows out of
-a patch less its net gain, so that one flow is never subtracted from another.
+a patch plus its net loss, so that one flow is never subtracted from another.
+
+That rule was made for matrices in which nothing grows. Where a patch sends out more
+than it takes in, the surplus would swell both flows and gains, which would then cancel.
+So the surplus is carried apart, and is subtracted only when it returns to its source.
 """
+
+import sys
+from contextlib import suppress
 
 import numpy as np
 
 from patchdyn.checks import Array
+from patchdyn.numerics.errors import SolverError
 from patchdyn.numerics.roots import bisect
 
 # The bracket is closed at this share of the growth rate, near the pivots' round-off.
@@ -23,23 +31,52 @@ def last_pivot(flows: Array, sums: Array) -> float:
 
     It is −∞ if an earlier pivot is not positive. The diagonal of ``flows`` is ignored.
     """
-    flows = flows.copy()
-    sums = sums.copy()
+    with suppress(FloatingPointError), np.errstate(all="raise"):
+        return _eliminate(flows, sums, np.float64)
+    # Products along a chain have left the range of floats. Long doubles are slower.
+    with suppress(FloatingPointError), np.errstate(over="raise", invalid="raise"):
+        return _eliminate(flows, sums, np.longdouble)
+    raise SolverError("the rates differ too much for floating point")
+
+
+def _eliminate(given_flows: Array, sums: Array, kind: type[np.floating]) -> float:
+    """Take out each patch in turn but the last, and give that one's pivot."""
+    flows = given_flows.astype(kind)
+    losses = -sums.astype(kind)
+    surplus = np.zeros_like(flows)
     for k in range(len(sums) - 1):
         later = slice(k + 1, None)
-        pivot = flows[later, k].sum() - sums[k]
+        outflow = flows[later, k].sum()
+        loss = losses[k] - surplus[k, k]
+        pivot = outflow + loss
         if pivot <= 0:
             return -np.inf
-        # Take patch k out. Whoever would have entered it stays for a time 1/pivot,
-        # so its flows and its gain are credited to the patches that they came from.
-        time_in_k = flows[k, later] / pivot
-        flows[later, later] += np.outer(flows[later, k], time_in_k)
-        sums[later] += sums[k] * time_in_k
-    return float(-sums[-1])
+
+        # Where one animal that enters patch k ends up, with its descendants.
+        if loss >= 0:
+            onward = flows[later, k] / pivot
+            extra = surplus[later, k] / pivot
+            losses[later] += flows[k, later] * (loss / pivot)
+        else:
+            onward = flows[later, k] / outflow
+            extra = (surplus[later, k] - loss * onward) / pivot
+
+        # Whatever would have entered patch k goes straight there instead.
+        flows[later, later] += onward[:, None] * flows[k, later]
+        surplus[later, later] += extra[:, None] * flows[k, later]
+        surplus[later, later] += (onward + extra)[:, None] * surplus[k, later]
+    last = losses[-1] - surplus[-1, -1]
+    return float(max(last, -sys.float_info.max))
 
 
-def growth_rate(flows: Array, sums: Array, round_off: Array) -> float:
-    """The leading eigenvalue; 0.0 if the ``round_off`` in ``sums`` hides its sign."""
+def growth_rate(
+    flows: Array, sums: Array, round_off: Array, estimate: float, error: float
+) -> float:
+    """The leading eigenvalue; 0.0 if the ``round_off`` in ``sums`` hides its sign.
+
+    It refines an ``estimate``, and raises ``SolverError`` if that proves to be further
+    out than its ``error``.
+    """
     may_grow = last_pivot(flows, sums + round_off) <= 0
     may_decline = last_pivot(flows, sums - round_off) >= 0
     if may_grow and may_decline:
@@ -51,7 +88,14 @@ def growth_rate(flows: Array, sums: Array, round_off: Array) -> float:
     def close_enough(low: float, high: float) -> bool:
         return high - low <= _TOLERANCE * abs(high)
 
-    _, high = bisect(is_below_rate, sums.min(), sums.max(), close_enough)
+    low = estimate - error
+    high = estimate + error
+    if not is_below_rate(low) or is_below_rate(high):
+        raise SolverError("two methods disagree on the growth rate")
+    # The rate also lies between the least and the greatest column sum.
+    low = max(low, sums.min())
+    high = min(high, sums.max())
+    _, high = bisect(is_below_rate, low, high, close_enough)
     return float(high)
 
 
