@@ -134,7 +134,8 @@ class Claims(SphinxDirective):
     """A table of the papers' claims.
 
     ``{claims} seno1988`` gives one paper's, and ``{claims} counts`` the tally.
-    ``{claims} conclusion`` and ``{claims} misprint`` give the errata of that kind.
+    ``{claims} conclusion`` and ``{claims} misprint`` give the errata of that kind,
+    and a verdict, as in ``{claims} qualified``, gives all the claims that have it.
     """
 
     required_arguments = 1
@@ -149,6 +150,9 @@ class Claims(SphinxDirective):
         elif which in claims.EFFECTS:
             errata = [claim for claim in claims.load() if claim.effect == which]
             text = claims.claims_table(errata, cite=True)
+        elif which in claims.VERDICTS:
+            chosen = [claim for claim in claims.load() if claim.verdict == which]
+            text = claims.claims_table(chosen, cite=True)
         else:
             text = claims.claims_table(claims.load(which))
         return self.parse_text_to_nodes(text)
