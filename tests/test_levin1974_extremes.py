@@ -1,6 +1,7 @@
 """Levin's models at rates from 1e-9 to 1e9, against mpmath."""
 
 from dataclasses import astuple
+from fractions import Fraction
 from itertools import product
 
 import mpmath as mp
@@ -192,3 +193,10 @@ def test_growth_or_stability_that_is_lost_to_round_off_is_an_error():
 
 def test_a_line_of_equilibria_is_neutral_and_no_error():
     assert not Competition(1, 1, 1, 0.1).community().settle([[1, 2], [3, 1]]).stable
+
+
+def test_a_predator_that_breaks_even_at_capacity_has_no_even_state():
+    # Kc = La as typed, although not quite in floats.
+    assert Fraction("2.4") * Fraction("0.6") == Fraction("0.9") * Fraction("1.6")
+    assert Predation(2.4, 0.9, 1.6, 0.3, 0.6, 0.98, 12.5, 0.18).even() is None
+    assert Predation(2.4, 0.9001, 1.6, 0.3, 0.6, 0.98, 12.5, 0.18).even() is not None

@@ -198,3 +198,17 @@ def test_critical_patch_number_is_exact_however_large():
 def test_no_length_saves_a_patch_that_is_exactly_at_the_limit(power):
     beta = (2**power + 2**-power) / 2
     assert critical_patch_number(beta, 2**-power / 2, 1) is None
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        Chain(2, 1, 1.84, 1.84, 0.45, 0.8, 2.63, 0, "cyclic"),
+        Chain(3, 2, 1.84, 1.84, 0.45, 0.8, 2.63, 0, "absorbing"),
+        Chain(3, 1, 0.5, 1, 1, -1, 1, 0, "absorbing"),
+        Chain(2, 1, 0.5, 1, 1, -1, 0, 1, "reflecting"),
+    ],
+)
+def test_a_side_that_just_breaks_even_by_itself_gives_exactly_zero(chain):
+    assert np.linalg.eigvals(chain.matrix()).real.max() == pytest.approx(0, abs=1e-15)
+    assert chain.growth_rate() == 0

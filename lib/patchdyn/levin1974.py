@@ -11,17 +11,18 @@ from scipy import sparse
 
 from patchdyn import checks
 from patchdyn.checks import Array, MatrixLike
-from patchdyn.numerics import precision, settling
+from patchdyn.numerics import precision
 from patchdyn.numerics.equilibrium import Eigenvalues, Equilibrium
 from patchdyn.numerics.integrate import trajectory
 from patchdyn.numerics.precision import extra_digits, long, sqrt, to_float
+from patchdyn.numerics.settling import settle
 from patchdyn.solvers.levin_moves import Moves
 from patchdyn.solvers.levin_scales import Scales
 
 TWO_PATCHES = ((0, 1), (1, 0))
 # Rates within this share of a threshold are taken to be on it, but for round-off.
 _ON_THRESHOLD_OF_D = 1e-13
-_ON_HYPERBOLA = 1e-15
+_ROUND_OFF_IN_PRODUCT = 1e-15
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -211,8 +212,8 @@ class Community:
             grows.
         """
         start = checks.array("start", start, self.shape, low=0)
-        self._scales.check_migration(self._moves.total.reshape(self.shape))
-        floor = self._in_every_patch(self._scales.floor(start))
+        self._scales.check_migration()
+        floor = self._scales.floor(start)
         course = trajectory(self._rates, start.ravel(), times, ceiling, atol=floor)
         return course.reshape(-1, *self.shape)
 
@@ -247,11 +248,13 @@ class Community:
         max_steps = checks.whole("max_steps", max_steps, low=1)
         x = start.flatten()
         if x.any():
-            self._scales.check_migration(self._moves.total.reshape(self.shape))
+            self._scales.check_migration()
+            system = self._scales.system(
+                self._rates, self._jacobian, self._per_head, start
+            )
             # What no migrant can reach stays exactly zero, out of the solver's way.
             present = self._moves.reachable_from(x > 0)
-            system = self._system(start).restricted_to(present)
-            x[present] = settling.settle(system, x[present], max_steps)
+            x[present] = settle(system.restricted_to(present), x[present], max_steps)
         return Equilibrium(x.reshape(self.shape), partial(self._spectrum, x))
 
     # Below, x holds all the densities in one vector, patch by patch.
@@ -279,37 +282,13 @@ class Community:
         self._scales.check_eigenvalues(values)
         return values
 
-    def _system(self, start: Array) -> settling.System:
-        """Eq. 7 with its scales, as `settling.settle` takes it."""
-
-        def growth(x: Array) -> sparse.csr_array:
-            return self._moves.matrix + sparse.diags_array(self._per_head(x))
-
-        def turnover(x: Array) -> Array:
-            meetings = abs(x).reshape(self.shape) @ abs(self.interactions).T
-            return self._moves.total + (abs(self.growth) + meetings).ravel()
-
-        return settling.System(
-            self._rates,
-            self._jacobian,
-            growth,
-            turnover,
-            scale=self._in_every_patch(self._scales.usual),
-            ceiling=self._in_every_patch(self._scales.ceiling(start)),
-            pace=self._in_every_patch(self._scales.pace),
-            floor=self._in_every_patch(self._scales.floor(start)),
-        )
-
-    def _in_every_patch(self, by_species: Array) -> Array:
-        return np.tile(by_species, self.shape[0])
-
     @cached_property
     def _moves(self) -> Moves:
         return Moves(sparse.csr_array(self.links), self.migration)
 
     @cached_property
     def _scales(self) -> Scales:
-        return Scales(self.growth, self.interactions, self.migration)
+        return Scales(self.growth, self.interactions, self.migration, self._moves)
 
 
 class _RestState(NamedTuple):
@@ -570,7 +549,7 @@ class Predation:
         """
         with extra_digits(self) as model:
             K, L, a, b, c, d = model.K, model.L, model.a, model.b, model.c, model.d
-            if b * c == a * d:
+            if _tied(b * c, a * d) or _tied(L * b, K * d) or _tied(K * c, L * a):
                 return None
             x = (L * b - K * d) / (b * c - a * d)
             y = (K * c - L * a) / (b * c - a * d)
@@ -584,7 +563,7 @@ class Predation:
             values = precision.eigenvalues(J) + precision.eigenvalues(J - 2 * D)
             # J − 2D loses stability on the hyperbola at which this ratio is 1.
             ratio = (a * x + 2 * model.mu) * (d * y - 2 * model.nu) / (b * c * x * y)
-        stable = values[0].real < 0 and ratio < 1 - _ON_HYPERBOLA
+        stable = values[0].real < 0 and ratio < 1 - _ROUND_OFF_IN_PRODUCT
         patch = [to_float(x), to_float(y)]
         return Equilibrium(np.array([patch, patch]), values.copy, stable)
 
@@ -632,6 +611,11 @@ def fully_linked(patches: int) -> Array:
     """
     patches = checks.whole("patches", patches, low=1)
     return (1 - np.eye(patches)) / max(patches - 1, 1)
+
+
+def _tied(first: float, second: float) -> bool:
+    """Whether two products of rates differ by no more than the rates' round-off."""
+    return abs(first - second) <= long(_ROUND_OFF_IN_PRODUCT) * first
 
 
 def _with_reciprocal_sum(total: float) -> tuple[float, float]:

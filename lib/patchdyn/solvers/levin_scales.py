@@ -4,12 +4,16 @@ A solver must be told how small a density or a rate is negligible. Fixed toleran
 would make the answer depend on the units, so they are taken from the model itself.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import sparse
 
 from patchdyn.checks import Array
 from patchdyn.numerics import settling
 from patchdyn.numerics.equilibrium import Eigenvalues
 from patchdyn.numerics.errors import SolverError
+from patchdyn.solvers.levin_moves import Moves
 
 # Past this ratio of migration to growth, growth is below the solver's round-off. The
 # last digit lets a ratio of 1e9 itself pass, however it rounds.
@@ -26,32 +30,67 @@ _SWAMPS_PACE = 1e8
 
 
 class Scales:
-    """For each species, its usual rate ``pace`` and its ``usual`` density."""
+    """The scales of one community. A start is given as ``start[μ, i]``."""
 
-    def __init__(self, growth: Array, interactions: Array, migration: Array) -> None:
+    def __init__(
+        self, growth: Array, interactions: Array, migration: Array, moves: Moves
+    ) -> None:
+        self._growth = growth
+        self._effects = np.abs(interactions)
+        self._moves = moves
+
+        # Each species' usual rate of change. One that neither grows nor dies alone
+        # takes the fastest rate that there is.
         own_pace = np.abs(growth)
         stand_in = own_pace.max() or migration.max() or 1.0
-        self.pace = np.where(own_pace > 0, own_pace, stand_in)
+        self._pace = np.where(own_pace > 0, own_pace, stand_in)
 
         # Species j matters to species i from the density at which its effect equals
         # i's pace. It is NaN where there is no effect, which fmin and fmax pass over.
-        effects = np.where(interactions == 0, np.nan, np.abs(interactions))
-        matters_from = self.pace[:, None] / effects
-        self.usual = np.nan_to_num(np.fmin.reduce(matters_from), nan=1)
+        effects = np.where(self._effects > 0, self._effects, np.nan)
+        matters_from = self._pace[:, None] / effects
+        self._usual = np.nan_to_num(np.fmin.reduce(matters_from), nan=1)
         self._largest = np.nan_to_num(np.fmax.reduce(matters_from), nan=1)
 
     def floor(self, start: Array) -> Array:
-        """The least density of each species to resolve, from ``start[μ, i]``."""
+        """For each density, the least size that a solver should resolve."""
         founders = settling.RTOL * start.max(axis=0)
-        return np.clip(founders, _RAREST * self.usual, settling.ATOL * self.usual)
+        floor = np.clip(founders, _RAREST * self._usual, settling.ATOL * self._usual)
+        return np.tile(floor, len(start))
 
-    def ceiling(self, start: Array) -> Array:
-        """A density at which each species is running away, from ``start[μ, i]``."""
-        return _RUNAWAY * np.maximum(self._largest, start.max(axis=0))
+    def system(
+        self,
+        rates: Callable[[Array], Array],
+        jacobian: Callable[[Array], sparse.coo_array],
+        per_head: Callable[[Array], Array],
+        start: Array,
+    ) -> settling.System:
+        """The community's equations with these scales, ready to be settled."""
 
-    def check_migration(self, exchange: Array) -> None:
-        """Raise if the rates ``exchange[μ, i]`` would hide growth in round-off."""
-        ratio = (exchange / self.pace).max()
+        def growth(x: Array) -> sparse.csr_array:
+            return self._moves.matrix + sparse.diags_array(per_head(x))
+
+        def turnover(x: Array) -> Array:
+            meetings = np.abs(x).reshape(start.shape) @ self._effects.T
+            return self._moves.total + (np.abs(self._growth) + meetings).ravel()
+
+        patches = len(start)
+        ceiling = _RUNAWAY * np.maximum(self._largest, start.max(axis=0))
+        return settling.System(
+            rates,
+            jacobian,
+            growth,
+            turnover,
+            scale=np.tile(self._usual, patches),
+            ceiling=np.tile(ceiling, patches),
+            pace=np.tile(self._pace, patches),
+            floor=self.floor(start),
+        )
+
+    def check_migration(self) -> None:
+        """Raise if migration is so fast that it would hide growth in round-off."""
+        exchange = self._moves.total.reshape(-1, len(self._growth))
+        ratio = (exchange / self._pace).max()
         if ratio > _FASTEST_MIGRATION:
             raise SolverError(
                 f"migration is {ratio:.3g} times as fast as growth, which is lost to "
@@ -62,7 +101,7 @@ class Scales:
         """Raise if the leading eigenvalue is lost in the round-off of the largest."""
         largest = np.abs(values).max()
         leading = abs(values.real.max())
-        if largest > max(_SWAMPS_LEADING * leading, _SWAMPS_PACE * self.pace.min()):
+        if largest > max(_SWAMPS_LEADING * leading, _SWAMPS_PACE * self._pace.min()):
             raise SolverError(
                 f"the leading eigenvalue is lost to round-off beside one of size "
                 f"{largest:.3g}: the rates differ too widely to judge stability"

@@ -78,8 +78,11 @@ class Balance:
 
     def growth_rate(self, guess: float) -> float:
         """The growth rate; 0.0 if round-off in the rates could change its sign."""
-        zero = precision.long(0)
-        if self._nudged(-1)._surplus(zero) <= 0 <= self._nudged(+1)._surplus(zero):
+        # Zero itself is avoided: a side that only just lasts alone has a pole there.
+        noise = (self.ordinary.flow + self.odd.flow) * precision.round_off()
+        may_decline = self._nudged(-1)._surplus(noise) <= 0
+        may_grow = self._nudged(+1)._surplus(-noise) >= 0
+        if may_decline and may_grow:
             return 0.0
 
         def close_enough(low: float, high: float) -> bool:
