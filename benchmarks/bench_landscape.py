@@ -28,12 +28,14 @@ def synthetic() -> Landscape:
 
 
 def dense_matrix(land: Landscape) -> Array:
+    """M at alpha = 1, written out in full."""
     matrix = np.outer(land.area, land.area) * np.exp(-cdist(land.xy, land.xy))
     np.fill_diagonal(matrix, 0)
     return matrix
 
 
 def report(options: Namespace) -> Iterator[str]:
+    """A line for each comparison, on the reader's table or a synthetic one."""
     land = read_patches(options.patches) if options.patches else synthetic()
     if land.geographic:
         raise ValueError("--patches must have planar coordinates for the baseline")
@@ -66,6 +68,7 @@ def report(options: Namespace) -> Iterator[str]:
 
 
 def many_losses() -> Iterator[str]:
+    """Every loss at the largest sizes, with a few checked by removing the patch."""
     rng = np.random.default_rng(33)
     for count in (33_000, 50_000):
         land = Landscape(rng.uniform(0, 250, (count, 2)), rng.lognormal(0, 1, count))

@@ -31,8 +31,10 @@ from patchdyn.numerics.logmatrix import LogMatrix
 
 # The formula itself is repeated first, which costs little and settles most patches.
 _PLAIN_STEPS = 20
-# Newton's method may take this many steps, and one for each patch of a chain.
+# Newton's method may take this many steps, and a few more for each patch, since a
+# chain may empty one patch at a time.
 _MOST_NEWTON_STEPS = 180
+_STEPS_A_PATCH = 4
 # The chances have settled when a step changes them by less than this share.
 _TOLERANCE = 1e-10
 
@@ -51,7 +53,10 @@ _VANISHING = 1e-30
 # Plain steps cap a link at exp of this. Even a vanishing source saturates its target.
 _LOG_SATURATING = 300
 # One step shrinks a chance by at most this factor, so that none underflows.
-_MOST_SHRINKING = 1e-200
+_MOST_SHRINKING = 1e-100
+# Entries of J below this cannot affect such a step, and their products would be
+# subnormal numbers, which make arithmetic crawl.
+_NEGLIGIBLE_SLOPE = 1e-140
 # If round-off makes I − J singular, the step is damped by the first of these to work.
 _DAMPINGS = (0, 1e-14, 1e-12)
 
@@ -132,7 +137,7 @@ class _SymmetricNewton:
         p = np.ones(self.links.size)
         for _ in range(_PLAIN_STEPS):
             p = self._right_side(p)
-        steps = iter(range(_MOST_NEWTON_STEPS + len(p)))
+        steps = iter(range(_MOST_NEWTON_STEPS + _STEPS_A_PATCH * len(p)))
         for _ in progress("Settling occupancy", len(p), steps):
             fall, doubt = self._step(p)
             p = (p - fall).clip(0, 1)
@@ -215,7 +220,7 @@ class _LogNewton:
         """Each patch's occupancy."""
         size = self.gains.size
         log_p = np.log(self._plain_steps())
-        steps = iter(range(_MOST_NEWTON_STEPS + size))
+        steps = iter(range(_MOST_NEWTON_STEPS + _STEPS_A_PATCH * size))
         for _ in progress("Settling occupancy", size, steps):
             relative = self.gains.rescaled(log_p)
             log_sums = relative.log_row_sums()
@@ -246,6 +251,7 @@ class _LogNewton:
         log_empty = -np.logaddexp(0, log_sums + log_p)  # 1 − m
         log_ratio = log_sums + log_empty  # m / p
         jacobian = relative.times(2 * log_empty).floats()
+        jacobian.data[jacobian.data < _NEGLIGIBLE_SLOPE] = 0
         right_side = np.exp(2 * log_ratio + log_p)
         for damping in _DAMPINGS:
             with suppress(OverflowError):
