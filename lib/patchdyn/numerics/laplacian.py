@@ -13,8 +13,8 @@ from scipy.sparse import csgraph
 from patchdyn import checks
 from patchdyn.checks import Array, MatrixLike
 
-# The most nodes whose eigenvalues take well under a minute: for any matrix, and for one
-# whose entries all lie within WIDEST_BAND places of the diagonal.
+# The most nodes for which the wait and the memory stay modest: in any matrix, and in
+# one whose entries all lie within WIDEST_BAND places of the diagonal.
 MOST_DENSE = 6_000
 MOST_BANDED = 20_000
 WIDEST_BAND = 20

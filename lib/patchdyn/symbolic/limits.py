@@ -1,4 +1,4 @@
-"""How long each kind of work may take. A short formula can keep sympy busy for days."""
+"""How long each kind of work may take. A short formula can be very slow in sympy."""
 
 from collections.abc import Callable
 from typing import TypeVar
