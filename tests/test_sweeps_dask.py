@@ -18,6 +18,7 @@ import pytest
 from distributed import Client
 
 from patchdyn import sweep
+from test_sweeps import watch
 
 CASES = [{"x": x} for x in range(8)]
 
@@ -53,14 +54,17 @@ def cluster(tmp_path):
             process.wait()
 
 
-def on_dask(function, cases=CASES, **options):
-    """The table; a sweep that hangs fails the test instead of stalling the suite."""
+def on_dask(function, cases=CASES, given=-1, **options):
+    """The table, with ``given`` as sweep's n_jobs and ``options`` for parallel_config.
+
+    A sweep that hangs fails the test instead of stalling the suite.
+    """
     outcome = Future()
 
     def run():
         try:
             with joblib.parallel_config("dask", wait_for_workers_timeout=1, **options):
-                outcome.set_result(sweep(function, cases, progress=False))
+                outcome.set_result(sweep(function, cases, given, progress=False))
         except BaseException as error:
             outcome.set_exception(error)
 
@@ -86,6 +90,24 @@ def test_dask_gives_the_same_table_and_names_what_cannot_travel(cluster):
     assert "cannot pickle" in table.error[2] and "cases[2]" in table.error[2]
     table = on_dask(lambda x: 1, [{"x": threading.Lock()}, {"x": 0}])
     assert "cannot pickle" in table.error[0] and table.result[1] == 1
+
+
+def test_n_jobs_limits_the_cases_that_run_at_once_on_the_cluster(cluster, tmp_path):
+    pids = {worker.pid for worker in cluster.workers}
+    ways = [
+        ({}, 2),
+        ({"given": 1}, 1),
+        ({"given": -2}, 1),
+        ({"given": 5}, 2),
+        ({"n_jobs": 1}, 1),
+        ({"n_jobs": -2}, 1),
+        ({"n_jobs": 1, "given": 2}, 2),
+        ({"n_jobs": 2, "given": 1}, 1),
+    ]
+    for number, (options, expected) in enumerate(ways):
+        table = on_dask(watch(tmp_path / f"sweep {number}", expected), **options)
+        assert table.together.max() == expected, options
+        assert set(table.process) <= pids, options
 
 
 def test_a_case_that_kills_every_worker_it_meets_costs_no_other_case(cluster):

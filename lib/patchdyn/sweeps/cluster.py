@@ -8,18 +8,17 @@ one more try, alone and last, since the death may have been another case's fault
 This file needs the ``dask`` extra, and is imported only when a sweep uses Dask.
 """
 
-import pickle
 from asyncio import CancelledError
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
-import cloudpickle
 from distributed import Future, KilledWorker, wait
 from joblib.parallel import ParallelBackendBase
 
-from patchdyn.sweeps.rows import Case, Function, Row, describe, failed_row, run_case
+from patchdyn.sweeps import rows
+from patchdyn.sweeps.rows import Case, Function, Row
 
 # The index of a case, and its row.
 Finished: TypeAlias = tuple[int, Row]
@@ -42,11 +41,16 @@ class ClusterRun:
     """One sweep's cases, on their way through the cluster of a joblib Dask backend."""
 
     def __init__(
-        self, function: Function, cases: Sequence[Case], backend: ParallelBackendBase
+        self,
+        function: Function,
+        cases: Sequence[Case],
+        backend: ParallelBackendBase,
+        n_jobs: int,
     ) -> None:
         self._function = function
         self._cases = cases
         self._backend = backend
+        self._n_jobs = n_jobs
         # Each unfinished case is in one of these three.
         self._untried = deque(range(len(cases)))
         self._running: dict[Future, _Placement] = {}
@@ -55,13 +59,13 @@ class ClusterRun:
         self._deaths: dict[int, str] = {}
         self._fetch_seconds = FIRST_FETCH_SECONDS
 
-    def rows(self) -> Iterator[Finished]:
+    def finished(self) -> Iterator[Finished]:
         """Each case's index and row, as they finish."""
         while self._untried or self._running or self._to_retry:
             try:
                 threads = self._threads_by_worker()
             except Exception as error:  # The scheduler has gone, or every worker has.
-                yield from self._give_up(describe(error))
+                yield from self._give_up(rows.describe(error))
                 return
             yield from self._start_cases(threads)
             with suppress(Exception):  # Each future gives its own reason later.
@@ -79,9 +83,14 @@ class ClusterRun:
         return threads
 
     def _start_cases(self, threads: Counter[str]) -> Iterator[Finished]:
-        """Give each free thread a case, and yield the row of any that is not sent."""
-        busy = Counter(placement.worker for placement in self._running.values())
-        for worker in (threads - busy).elements():
+        """Start as many cases as may run, and yield the row of any that is not sent."""
+        while len(self._running) < self._most_at_once(threads.total()):
+            busy = Counter(placement.worker for placement in self._running.values())
+            free = threads - busy
+            if not free:
+                return
+            # The threads of one worker share an interpreter, so the cases are spread.
+            worker = min(free, key=lambda address: busy[address])
             if self._untried:
                 index = self._untried.popleft()
             elif self._to_retry and not self._running:
@@ -91,17 +100,24 @@ class ClusterRun:
             try:
                 self._running[self._submit(index, worker)] = _Placement(index, worker)
             except Exception as error:
-                yield self._failed(index, describe(error))
+                yield self._failed(index, rows.describe(error))
+
+    def _most_at_once(self, threads: int) -> int:
+        """How many cases may run together. -1 means all threads, -2 all but one."""
+        if self._n_jobs > 0:
+            return self._n_jobs
+        return max(threads + 1 + self._n_jobs, 1)
 
     def _submit(self, index: int, worker: str) -> Future:
         """Start a case on this worker and no other."""
-        task = cloudpickle.dumps((self._function, self._cases[index]))
+        function = rows.pack(self._function)
+        case = rows.pack(self._cases[index])
         options = self._backend.submit_kwargs | {
             "workers": [worker],
             "allow_other_workers": False,
             "pure": False,  # Or Dask would run two equal cases only once.
         }
-        return self._backend.client.submit(_run_pickled, task, **options)
+        return self._backend.client.submit(rows.run_packed, function, case, **options)
 
     def _collect(self, living_workers: set[str]) -> Iterator[Finished]:
         """The rows of the running cases that have ended, one way or another."""
@@ -113,14 +129,14 @@ class ClusterRun:
                 continue
             else:
                 try:
-                    yield index, pickle.loads(future.result(self._fetch_seconds))
+                    yield index, rows.unpack(future.result(self._fetch_seconds))
                 except TimeoutError:
                     self._fetch_seconds *= 2
                     continue
                 except (ConnectionError, KilledWorker):
                     yield from self._worker_died(placement)
                 except (Exception, CancelledError) as error:
-                    yield self._failed(index, describe(error))
+                    yield self._failed(index, rows.describe(error))
             del self._running[future]
             future.release()
 
@@ -140,7 +156,7 @@ class ClusterRun:
             yield self._failed(index, self._deaths.get(index, reason))
 
     def _failed(self, index: int, reason: str) -> Finished:
-        return index, failed_row(self._cases[index], f"{reason} (cases[{index}])")
+        return index, rows.failed_row(self._cases[index], f"{reason} (cases[{index}])")
 
 
 def _allowed_threads(backend: ParallelBackendBase) -> Counter[str]:
@@ -161,9 +177,3 @@ def _allowed_threads(backend: ParallelBackendBase) -> Counter[str]:
         if is_chosen and is_equipped:
             threads[address] = worker["nthreads"]
     return threads
-
-
-def _run_pickled(task: bytes) -> bytes:
-    """Pickled here, so that an answer which cannot travel fails as its own case."""
-    function, case = pickle.loads(task)
-    return cloudpickle.dumps(run_case(function, case))

@@ -1,8 +1,10 @@
 """Turn one case into its row of the table, whether it runs or fails."""
 
+import pickle
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+from joblib import wrap_non_picklable_objects
 from threadpoolctl import threadpool_limits
 
 # The function that is swept, and the arguments of one call to it.
@@ -21,6 +23,23 @@ def run_case(function: Function, case: Case) -> Row:
         return _finished_row(case, returned)
     except Exception as error:
         return failed_row(case, describe(error))
+
+
+def pack(thing: object) -> bytes:
+    """Pickle for another process, by cloudpickle, which can send even a lambda."""
+    # It travels in a tuple, since joblib would take a bare class for one to decorate.
+    return pickle.dumps(wrap_non_picklable_objects((thing,), keep_wrapper=False))
+
+
+def unpack(packed: bytes) -> Any:
+    """Whatever was given to `pack`."""
+    (thing,) = pickle.loads(packed)
+    return thing
+
+
+def run_packed(function: bytes, case: bytes) -> bytes:
+    """`run_case` in bytes, so that what cannot travel fails only its own case."""
+    return pack(run_case(unpack(function), unpack(case)))
 
 
 def failed_row(case: Case, reason: str) -> Row:
