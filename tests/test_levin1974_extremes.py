@@ -200,3 +200,23 @@ def test_a_predator_that_breaks_even_at_capacity_has_no_even_state():
     assert Fraction("2.4") * Fraction("0.6") == Fraction("0.9") * Fraction("1.6")
     assert Predation(2.4, 0.9, 1.6, 0.3, 0.6, 0.98, 12.5, 0.18).even() is None
     assert Predation(2.4, 0.9001, 1.6, 0.3, 0.6, 0.98, 12.5, 0.18).even() is not None
+
+
+@pytest.mark.parametrize("prey", [20, 40, 100])
+def test_a_deep_trough_keeps_lotka_and_volterras_constant(prey):
+    model = Community([1, -1], [[0, 1], [-1, 0]], 0, [[0]])
+    course = model.time_course([[prey, 1]], np.linspace(0, 300, 3001))[:, 0]
+    constant = (course - np.log(course)).sum(axis=1)
+    assert constant == pytest.approx(prey - np.log(prey) + 1, rel=1e-5)
+
+
+def test_a_trough_too_deep_to_follow_gives_no_negative_density():
+    model, refused = Community([1, -1], [[0, 1], [-1, 0]], 0, [[0]]), 0
+    for prey in (300, 400, 500):
+        try:
+            course = model.time_course([[prey, 1]], np.linspace(0, 600, 61))
+        except SolverError:
+            refused += 1
+        else:
+            assert course.min() >= 0
+    assert refused

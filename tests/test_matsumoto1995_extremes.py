@@ -202,3 +202,9 @@ def test_a_run_of_countless_swings_raises():
 def test_prey_names_an_impossible_number_of_predators():
     with pytest.raises(ValueError, match=r"^predators must"):
         RICH.prey(float("nan"))
+
+
+def test_the_tiniest_release_settles_like_any_other():
+    model = PredatorPrey(RICH, POOR)
+    end = model.time_course([0, 5000], 1e-270)[-1]
+    assert end[2:] == close(model.equilibrium().state[[model.n, -1]], 1e-6)

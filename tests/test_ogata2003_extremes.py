@@ -6,6 +6,8 @@ import pytest
 
 from patchdyn.numerics.errors import SolverError
 from patchdyn.ogata2003 import Migration
+from patchdyn.solvers.ogata_balance import Balance
+from patchdyn.solvers.ogata_patches import Patches
 from test_ogata2003 import integrate_logs
 
 TWO_ROOTS = Migration([2, -0.1], [1, 0.01], [5, 0], [0, 5], 0)
@@ -236,3 +238,16 @@ def test_numbers_beyond_floating_point_are_refused():
     ):
         with pytest.raises(SolverError, match="floating point"):
             call()
+
+
+def test_the_bound_on_the_balances_curvature_holds_over_its_whole_step():
+    rng, step = np.random.default_rng(9), 1e-2
+    for _ in range(300):
+        r, beta, a, b, rho = 10 ** rng.uniform(-2, 2, (5, rng.integers(1, 4)))
+        r *= rng.choice([1, -1], len(r))
+        rho[1:] *= rng.random(len(r) - 1) < 0.7
+        patches = Patches.from_rates(r, beta, a, b, rng.choice([0, 0.5]))
+        at, s = Balance(patches, rho / rho.max()), 10 ** rng.uniform(-3, 3)
+        values = [at(s * x) / x for x in np.exp(-np.arange(0, 1, step))]
+        curvature = np.abs(np.diff(values, 2)).max() / step**2
+        assert curvature <= at._fall_and_curvature(s)[1]

@@ -13,7 +13,6 @@ from patchdyn import checks
 from patchdyn.checks import Array, MatrixLike
 from patchdyn.numerics import precision
 from patchdyn.numerics.equilibrium import Eigenvalues, Equilibrium
-from patchdyn.numerics.integrate import trajectory
 from patchdyn.numerics.precision import extra_digits, long, sqrt, to_float
 from patchdyn.numerics.settling import settle
 from patchdyn.solvers.levin_moves import Moves
@@ -209,20 +208,20 @@ class Community:
         ------
         SolverError
             If the run diverges, or a species migrates over 1e9 times as fast as it
-            grows.
+            grows, or round-off takes over. That can happen once a species has fallen
+            below 1e-100 of its usual density; its return is then not resolved.
         """
         start = checks.array("start", start, self.shape, low=0)
         self._scales.check_migration()
-        floor = self._scales.floor(start)
-        course = trajectory(self._rates, start.ravel(), times, ceiling, atol=floor)
-        return course.reshape(-1, *self.shape)
+        return self._scales.time_course(self._rates, start, times, ceiling)
 
     def settle(self, start: ArrayLike, max_steps: int = 50_000) -> Equilibrium:
         """Run the community until it comes to rest.
 
         A start that lacks a species, or is exactly balanced, can reach an unstable
         equilibrium. An invader is never lost to round-off, but one that falls below
-        1e-12 of its usual density returns at an unresolved time.
+        1e-12 of its usual density returns at an unresolved time. A state that is
+        exactly on a threshold is approached slowly, and found only to about 1e-5.
 
         Parameters
         ----------
@@ -423,9 +422,16 @@ class Competition:
     def _states_with_flow(self) -> list[_RestState]:
         """Equilibria in which migrants flow between unlike patches.
 
-        Write x₂/x₁ = st and y₂/y₁ = s/t. Eq. 14 at rest then gives s + 1/s and
-        t + 1/t. With s = 1 the patches are mirror images (eqs. 16 and 17). Four
-        lopsided saddles exist too, for as long as those states are stable.
+        Given the ratios p = x₂/x₁ and q = y₂/y₁, eq. 14 is linear in each patch's
+        densities. Their solutions are really in those ratios only if
+
+            p (c + bq − ap) = c + b/q − a/p,    c = (b − a)(R − D)/D,
+
+        and the same with p and q swapped. With p = st and q = s/t, this pair factors
+        into conditions on s + 1/s and t + 1/t. One solution has s = 1: the patches
+        are mirror images (eqs. 16 and 17). The other gives four lopsided saddles,
+        which exist while the mirror images are stable. The book's derivation does
+        the algebra.
         """
         R, a, b, D = self.R, self.a, self.b, self.D
         # At a threshold the states that merge differ by round-off alone: count one.

@@ -159,12 +159,13 @@ class PredatorPrey:
         k
             The number in group 1, from 1 to n − 1.
         a, b
-            The shortfalls of group 1 and of group 2, of either sign.
+            The shortfalls of group 1 and of group 2, of either sign. They are the
+            paper's a and b; this b is not the rate of predation.
 
         Returns
         -------
         PredatorPrey
-            One of the many such models. Its r, K, b, P and S are all 1.
+            One of the many such models. Only c and δ differ from 1 in its groups.
 
         Raises
         ------
@@ -380,7 +381,7 @@ class PredatorPrey:
         return self.group2.size * J1, self.group1.size * J2
 
     def _inflows(self) -> tuple[float, float]:
-        """Arrivals in a patch of each group, per predator a patch in the other."""
+        """Arrivals in one patch of each group, divided by the other group's Y."""
         J1, J2 = self._links()
         return self.group2.size * J2, self.group1.size * J1
 

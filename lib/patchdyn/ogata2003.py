@@ -223,7 +223,7 @@ class Migration:
         r, _, a, _ = self._by_patch(len(rho))
         is_chosen = rho > 0
         net = (r - a)[is_chosen]
-        g = (r - self.sigma * a)[is_chosen]
+        g = (r - self.sigma * a)[is_chosen]  # Growth, less deaths on the way.
         root_of_rho = np.sqrt(rho[is_chosen])
 
         def excess(rate: float) -> float:

@@ -85,12 +85,16 @@ class Chain:
 
     @property
     def beta(self) -> float:
-        """The poorness of an ordinary patch, β = (P − R)/SP; ±inf if SP = 0."""
+        """The poorness of an ordinary patch, β = (P − R)/SP.
+
+        If SP = 0, it is inf where the patch's population falls, and −inf where it
+        grows or stays level.
+        """
         return _poorness(self.R, self.P, self.S)
 
     @property
     def beta_k(self) -> float:
-        """The poorness of the odd patch, β′ = (P′ − R′)/S′P′; ±inf if S′P′ = 0."""
+        """The poorness of the odd patch, β′ = (P′ − R′)/S′P′: see `beta`."""
         return _poorness(self.R_k, self.P_k, self.S_k)
 
     def matrix(self) -> Array:

@@ -82,7 +82,8 @@ class Fragmentation:
         Parameters
         ----------
         X
-            The share of the patches in use, from 0 to 1: one number or an array.
+            The share of the patches in use: one number or an array. Values outside
+            0 to 1 mean nothing, but are allowed, for drawing the curve.
 
         Returns
         -------
@@ -97,7 +98,8 @@ class Fragmentation:
         Parameters
         ----------
         X
-            The share of the patches in use, from 0 to 1: one number or an array.
+            The share of the patches in use: one number or an array. Values outside
+            0 to 1 mean nothing, but are allowed, for drawing the curve.
 
         Returns
         -------
@@ -172,7 +174,8 @@ class Fragmentation:
             Two or more rising times.
         rtol
             The solver's relative tolerance, from 1e-13 to 1e-2. A picture can do
-            with a looser one than the default.
+            with a looser one than the default. A run so stiff that it needs a second
+            solver is held to 1e-8.
 
         Returns
         -------
@@ -255,7 +258,7 @@ class Fragmentation:
         return X * (1 - self.E / self._births(X))
 
     def _hump(self, X: float) -> float:
-        """Eq. 37: X is at rest when U = 1/Γ(1 − X), so both are when this is 1/Γ."""
+        """Eq. 37: X rests when Γ U (1 − X) = 1, so both rest when this is 1/Γ."""
         return (1 - X) * self._supported(X)
 
     def _margins(self) -> tuple[float, float]:
@@ -267,11 +270,11 @@ class Fragmentation:
         """The derivatives of eqs. 10 and 11."""
         births = self._births(X)
         slope_of_births = (self.A - self.B * self.R0) / (1 + self.B * X) ** 2
-        crowding = U / X
+        fullness = U / X
         of_X = [self.Gamma * U * (1 - 2 * X) - 1, self.Gamma * X * (1 - X)]
         of_U = [
-            slope_of_births * (1 - crowding) * U + births * crowding**2,
-            births * (1 - 2 * crowding) - self.E,
+            slope_of_births * (1 - fullness) * U + births * fullness**2,
+            births * (1 - 2 * fullness) - self.E,
         ]
         return [of_X, of_U]
 

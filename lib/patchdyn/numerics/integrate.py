@@ -1,4 +1,4 @@
-"""Time courses that either reach their end or raise."""
+"""Time courses, in which a failure of the solver is never passed off as an answer."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

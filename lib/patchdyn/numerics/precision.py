@@ -115,7 +115,7 @@ def round_off(share: float = _TRUSTED_SHARE) -> float:
 
 
 def difference(first: float, second: float) -> float:
-    """``first - second``, and exactly 0 for long numbers that only round-off parts.
+    """``first - second``; exactly 0 if they are long and differ only by round-off.
 
     Use it where a model may sit exactly on a threshold.
     """
@@ -199,6 +199,7 @@ def eigenvalues(matrix: ArrayLike | Sequence[Sequence[float]]) -> list[complex]:
 
 def _eigenvalues_of_2_by_2(a: float, b: float, c: float, d: float) -> list[complex]:
     """Eigenvalues of [[a, b], [c, d]], the one with the larger real part first."""
+    # The sums are written as differences so that each can be exactly zero.
     mean = difference(a, -d) / 2
     discriminant = difference(((a - d) / 2) ** 2, -b * c)
     if discriminant < 0:

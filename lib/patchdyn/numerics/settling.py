@@ -6,6 +6,10 @@ close together (reverse Cuthill-McKee), which makes that matrix a narrow band.
 
 A run that has stopped moving need not have ended, because a rare invader may still
 be growing unseen. So it is accepted only if no density could grow, however rare.
+
+Two rates per head set the tolerances. A density's *pace* is the rate at which it
+usually changes. Its *turnover* is the sum of the sizes of all its gains and losses,
+to which round-off is proportional.
 """
 
 from collections.abc import Callable

@@ -7,12 +7,14 @@ would make the answer depend on the units, so they are taken from the model itse
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from patchdyn.checks import Array
 from patchdyn.numerics import settling
 from patchdyn.numerics.equilibrium import Eigenvalues
 from patchdyn.numerics.errors import SolverError
+from patchdyn.numerics.integrate import trajectory
 from patchdyn.solvers.levin_moves import Moves
 
 # Past this ratio of migration to growth, growth is below the solver's round-off. The
@@ -20,8 +22,11 @@ from patchdyn.solvers.levin_moves import Moves
 _FASTEST_MIGRATION = 1.001e9
 # A density this many times the largest that matters to anyone is running away.
 _RUNAWAY = 1e12
-# However rare the founders, no less than this share of the usual density is resolved.
+# Densities below this share of the usual one are never resolved. The solver squares
+# its inverse, so it cannot be much smaller.
 _RAREST = 1e-100
+# A density this many times further below zero than that is growing from an error.
+_BEYOND_NOISE = 1e6
 # LAPACK's error is about 1e-16 of the largest eigenvalue, so a leading one that is
 # 1e12 times smaller has few digits left. That is a fault only if some rate is that
 # small too: otherwise the state is simply neutral.
@@ -52,11 +57,25 @@ class Scales:
         self._usual = np.nan_to_num(np.fmin.reduce(matters_from), nan=1)
         self._largest = np.nan_to_num(np.fmax.reduce(matters_from), nan=1)
 
-    def floor(self, start: Array) -> Array:
-        """For each density, the least size that a solver should resolve."""
-        founders = settling.RTOL * start.max(axis=0)
-        floor = np.clip(founders, _RAREST * self._usual, settling.ATOL * self._usual)
-        return np.tile(floor, len(start))
+    def time_course(
+        self,
+        rates: Callable[[Array], Array],
+        start: Array,
+        times: ArrayLike,
+        ceiling: float | None,
+    ) -> Array:
+        """The densities by time, patch and species.
+
+        The time at which a population recovers depends on the depth of its trough. So
+        the absolute tolerance is tiny, and even a deep trough keeps its digits.
+        """
+        noise = np.tile(_RAREST * self._usual, len(start))
+        course = trajectory(rates, start.ravel(), times, ceiling, atol=noise)
+        if (course < -_BEYOND_NOISE * noise).any():
+            raise SolverError(
+                f"a density fell below {_RAREST:g} of its usual size, too low to follow"
+            )
+        return course.clip(0).reshape(-1, *start.shape)
 
     def system(
         self,
@@ -75,7 +94,11 @@ class Scales:
             return self._moves.total + (np.abs(self._growth) + meetings).ravel()
 
         patches = len(start)
-        ceiling = _RUNAWAY * np.maximum(self._largest, start.max(axis=0))
+        founders = start.max(axis=0)
+        ceiling = _RUNAWAY * np.maximum(self._largest, founders)
+        floor = np.clip(
+            settling.RTOL * founders, _RAREST * self._usual, settling.ATOL * self._usual
+        )
         return settling.System(
             rates,
             jacobian,
@@ -84,7 +107,7 @@ class Scales:
             scale=np.tile(self._usual, patches),
             ceiling=np.tile(ceiling, patches),
             pace=np.tile(self._pace, patches),
-            floor=self.floor(start),
+            floor=np.tile(floor, patches),
         )
 
     def check_migration(self) -> None:

@@ -20,9 +20,9 @@ from patchdyn.numerics.integrate import trajectory
 _MOST_EVALUATIONS = 300_000
 _TOLERANCE = 1e-10
 # A solver's trial step may land anywhere. Capping its logarithms well short of a
-# float's 709 keeps the rates finite, so that it can back off. Prey and the imbalance
-# between the groups never truly come near the lower cap.
+# float's 709 keeps the rates finite, so that it can back off.
 _LARGEST_LOG = 600
+# The same for X/K and the ratio of the two flows, which are multiplied by fast rates.
 _LARGEST_LOG_RATIO = 300
 
 
@@ -35,11 +35,13 @@ class Lumped(NamedTuple):
     c: float
     deaths: float  # For each predator, at home or on a journey.
     outflow: float  # For each predator, safe moves to the other group.
-    inflow: float  # Arrivals here, for each predator a patch in the other group.
+    inflow: float  # Arrivals here are this times the other group's Y.
 
 
 def time_course(one: Lumped, two: Lumped, predators: float, times: ArrayLike) -> Array:
     """Rows of (X₁, X₂, Y₁, Y₂), from this many predators in every patch."""
+    # However few are released, the cap applies to the density itself.
+    log_release = math.log(predators) if predators > 0 else -math.inf
 
     def log_rates(logs: Array) -> list[float]:
         x1, x2, y1, y2 = logs.tolist()
@@ -47,8 +49,8 @@ def time_course(one: Lumped, two: Lumped, predators: float, times: ArrayLike) ->
             return [0.0, 0.0, 0.0, 0.0]
         moves1, moves2 = _net_immigration(one, two, y2 - y1)
         return [
-            _prey_growth(one, x1, predators * _capped_exp(y1)),
-            _prey_growth(two, x2, predators * _capped_exp(y2)),
+            _prey_growth(one, x1, _capped_exp(log_release + y1)),
+            _prey_growth(two, x2, _capped_exp(log_release + y2)),
             one.c * one.prey * _capped_exp(x1) - one.deaths + moves1,
             two.c * two.prey * _capped_exp(x2) - two.deaths + moves2,
         ]
@@ -60,9 +62,10 @@ def time_course(one: Lumped, two: Lumped, predators: float, times: ArrayLike) ->
         raise
     except SolverError as error:
         raise SolverError("the run changes too fast to follow") from error
-    if logs.max() > _LARGEST_LOG:
+    if log_release + logs.max() > _LARGEST_LOG:
         raise Diverged("the run diverged: the predators outgrow floating point")
-    return np.exp(logs) * np.array([one.prey, two.prey, predators, predators])
+    prey = np.exp(logs[:, :2]) * [one.prey, two.prey]
+    return np.hstack([prey, np.exp(log_release + logs[:, 2:])])
 
 
 def _prey_growth(patch: Lumped, log_prey: float, predators: float) -> float:

@@ -25,13 +25,13 @@ _NEUTRAL = (
 class Budget(NamedTuple):
     """A patch's predators are at rest when Y (deficit + crowding Y) = inflow Y_other.
 
-    That holds while its prey last. Once they are gone, the bracket is ``loss``.
+    That holds while its prey last. Once they are gone, it is Y loss = inflow Y_other.
     """
 
     loss: float  # The rate at which a predator dies, or leaves its group.
     deficit: float  # That loss, less its births among prey at capacity.
     crowding: float  # The births that each further predator costs it.
-    inflow: float  # Arrivals here, for each predator a patch in the other group.
+    inflow: float  # Arrivals here are this times the other group's Y.
 
     def runs_out_of_prey(self, Y: float) -> bool:
         """Whether this many predators would call for fewer prey than none."""

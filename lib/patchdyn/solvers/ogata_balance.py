@@ -116,7 +116,8 @@ class Balance:
         passed_on = survivors_per_head + immigrants_per_head
         weight = N * immigrants_per_head * passed_on / decay
         # The secular function is written as its value at 0, plus its change from there.
-        # That value is known from the balance, so nothing cancels in a small root.
+        # That value is the determinant, up to a positive factor, and so vanishes at a
+        # fold. Written out it is half the fall of the balance, so nothing cancels.
         at_zero = self._fall_and_curvature(s)[0] / 2
 
         def secular(rate: float) -> float:
@@ -137,6 +138,12 @@ class Balance:
         """How fast balance/s falls with log s, and a bound on its second derivative.
 
         Both are multiplied by s. The bound holds from s down to s/e.
+
+        Migrants from unchosen patches give a term in 1/s, which is its own second
+        derivative and grows by e < 3 over that range. A chosen patch gives a term in
+        1/√u and one in √u, where log u changes at most twice as fast as log s. So its
+        second derivative is of the order of the terms of its first. The factor 4 is a
+        margin on that, which a seeded test checks; it is not proved.
         """
         N, spare_per_head = self._sizes_and_spare(s)
         # Immigrants per head, over the crowding. It gives d log N/d log s.

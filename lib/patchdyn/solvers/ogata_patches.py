@@ -12,12 +12,12 @@ class Patches(NamedTuple):
 
     A patch that rests at size N needs N (crowding N − net) immigrants. The survivors
     that it sends out, less those, are its *spare* migrants. They come to N (g − hN),
-    and at an equilibrium they sum to zero over the patches.
+    with g = r − σa and h = β + σb, and at an equilibrium they sum to zero.
     """
 
     net: Array  # r − a: growth less emigration, when sparse. Negative in a sink.
     crowding: Array  # β + b: how that falls with size.
-    h: Array  # β + σb. With g = r − σa, it counts deaths on the way as the patch's own.
+    h: Array  # β + σb: crowding, if only the emigrants that die are counted as lost.
     floor: Array  # The size with no immigrants: net/crowding, or 0 in a sink.
     spare_at_floor: Array  # g − h × floor: spare migrants per head at that size.
 

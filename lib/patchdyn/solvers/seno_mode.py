@@ -26,7 +26,7 @@ _ERROR_OF_GUESS = 1e-15
 # Relative errors to reach: below a float's in the rate, and near it in the shares.
 _RATE_TOLERANCE = 1e-17
 _SHARE_TOLERANCE = 1e-13
-# In place of inf and of 0, at which the formula for a side's profile is 0/0.
+# `_profile` is 0/0 if β − 1 is infinite or φ is zero, so these stand in for them.
 _LARGEST_EXCESS = 1e300
 _LEAST_DECAY = 1e-150
 
@@ -161,6 +161,7 @@ class Balance:
         Near the rate at which a side lives by itself, the shape is far more sensitive
         than the rate, so a narrow bracket is not enough.
         """
+        # An error in the ratio of neighbours piles up along the chain.
         tolerance = precision.long(_SHARE_TOLERANCE) / self.N
         sides = zip(self._returns_at(low), self._returns_at(high), strict=True)
         return all(

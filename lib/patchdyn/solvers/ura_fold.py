@@ -28,12 +28,13 @@ def peak(R0: float, A: float, at_0: float, at_1: float) -> float:
     # Only ratios matter, and these cannot overflow.
     size = max(abs(at_0), abs(at_1))
     first, last = float(at_0 / size), float(at_1 / size)
-    share = float(R0 / (R0 + A))
+    base = float(R0 / (R0 + A))
 
-    # In odds, the hump goes as t (first + last t) / ((1 + t)² (share + t)). Its slope
-    # has the sign of a cubic.
-    c0 = share * first
-    c1 = share * (2 * last - first)
+    # In odds, the hump goes as t (first + last t) / ((1 + t)² (base + t)). Its slope
+    # has the sign of a cubic. There is one peak, since eq. 37 is a cubic in X with at
+    # most two roots where the hump is positive: no level cuts the hump more often.
+    c0 = base * first
+    c1 = base * (2 * last - first)
     c2 = last - 2 * first
 
     def slope(t: float) -> float:

@@ -60,28 +60,28 @@ class Rates(NamedTuple):
 
 
 def time_course(rates: Rates, start: Array, times: ArrayLike, rtol: float) -> Array:
-    """Rows of (X, U). The variables are log X and log U/X."""
+    """Rows of (X, U). The variables are log X and the log of the fullness U/X."""
     Gamma, R0, A, B, margin_at_0, margin_at_1, _ = rates
 
     def log_rates(logs: Array) -> list[float]:
-        log_X, log_crowding = logs.tolist()
+        log_X, log_fullness = logs.tolist()
         X = exp(log_X)
-        U = exp(log_X + log_crowding)
+        U = exp(log_X + log_fullness)
         vacant = -expm1(log_X)
         margin = margin_at_0 * vacant + margin_at_1 * X
-        spread = Gamma * U * vacant - 1
-        growth = (margin - R0 * exp(log_crowding) - A * U) / (1 + B * X)
-        return [spread, growth - spread]
+        growth_of_X = Gamma * U * vacant - 1
+        growth_of_U = (margin - R0 * exp(log_fullness) - A * U) / (1 + B * X)
+        return [growth_of_X, growth_of_U - growth_of_X]
 
     def jacobian(time: float, logs: Array) -> Array:
-        log_X, log_crowding = logs.tolist()
+        log_X, log_fullness = logs.tolist()
         X = exp(log_X)
-        U = exp(log_X + log_crowding)
-        of_spread = np.array([Gamma * U * (1 - 2 * X), -Gamma * U * expm1(log_X)])
+        U = exp(log_X + log_fullness)
+        slopes_for_X = np.array([Gamma * U * (1 - 2 * X), -Gamma * U * expm1(log_X)])
         along_X = (A - B * R0) / (1 + B * X) * (X - U) / (1 + B * X)
-        along_crowding = -(R0 * exp(log_crowding) + A * U) / (1 + B * X)
-        of_growth = np.array([along_X, along_crowding])
-        return np.array([of_spread, of_growth - of_spread])
+        along_fullness = -(R0 * exp(log_fullness) + A * U) / (1 + B * X)
+        slopes_for_U = np.array([along_X, along_fullness])
+        return np.array([slopes_for_X, slopes_for_U - slopes_for_X])
 
     log_X, log_U = np.log(start)
     logs = stiff_trajectory(
@@ -107,7 +107,7 @@ class Saddle:
     state: tuple[float, float]  # In long numbers; the other fields are floats.
     X: float
     vacant: float  # 1 − X
-    crowding: float  # U/X
+    fullness: float  # U/X
 
     @classmethod
     def at(cls, rates: Rates, X: float, U: float) -> Self:
@@ -127,17 +127,22 @@ class Saddle:
         X = self.X * exp(x)
         rise_in_X = expm1(x)
         rise_in_U = expm1(u)
-        spread = rise_in_U - self.X / self.vacant * rise_in_X * exp(u)
-        from_patches = rise_in_X * (self.crowding * R0 + margin_slope * X)
-        from_crowding = rise_in_U * self.crowding * (R0 + A * X)
-        return [spread, (from_patches - from_crowding) * exp(-x) / (1 + B * X)]
+        growth_of_X = rise_in_U - self.X / self.vacant * rise_in_X * exp(u)
+        from_patches = rise_in_X * (self.fullness * R0 + margin_slope * X)
+        from_animals = rise_in_U * self.fullness * (R0 + A * X)
+        return [growth_of_X, (from_patches - from_animals) * exp(-x) / (1 + B * X)]
 
     def escapes(self, start: Array, upper: Array) -> bool:
         """Whether a path avoids extinction; ``upper`` is the stable state's offset.
 
-        The path is followed until it enters a region that it provably cannot leave.
-        Below the saddle in both X and U, it is doomed. Above it in both, X cannot fall
-        back through the saddle's X. Nor can U, so long as X is short of the `_turn`.
+        The path is followed until it enters a region whose fate is known.
+
+        Below the saddle in both X and U, it is doomed. Above it in both, it can get out
+        only by U falling, and only where X is past the `_turn`. With no turn it is
+        therefore safe. It is safe too if X is falling, short of the turn: to get there
+        the separatrix would have to wind in towards the stable state, which Dulac's
+        criterion forbids, as it forbids cycles. A path that does neither is followed
+        until it has all but reached that state.
         """
         turn = self._turn()
         for offset in endless_run(self.flow, start, _FATE_ATOL * self._scale()):
@@ -157,9 +162,10 @@ class Saddle:
         Each is traced backwards in time, from a tiny step along the stable eigenvector
         of ``jacobian``. It moves at unit speed, so that its points are well spread.
         """
-        centre = -self.offset(precision.long(1), precision.long(1))
+        saddle_logs = np.array([precision.log(each) for each in self.state], float)
         scale = self._scale()
         direction = np.array([-1, -self._stable_slope(jacobian)])
+        # The first step must be small beside 1 − X, which may itself be tiny.
         direction /= np.hypot(direction[0] / scale[0], direction[1])
 
         def backwards(offset: Array) -> list[float]:
@@ -171,17 +177,23 @@ class Saddle:
             return stiff_trajectory(
                 backwards,
                 first_step * direction,
-                _POINTS * max(_LEAST_LENGTH, -2 * centre.sum()),
+                _POINTS * max(_LEAST_LENGTH, -2 * saddle_logs.sum()),
                 rtol=_SEPARATRIX_RTOL,
                 atol=_SEPARATRIX_ATOL * scale,
-                events=StopAtZero(lambda offset: _OVERSHOOT - max(centre + offset)),
+                events=StopAtZero(
+                    lambda offset: _OVERSHOOT - max(saddle_logs + offset)
+                ),
             )
 
         offsets = np.concatenate([trace(_FIRST_STEP)[::-1], trace(-_FIRST_STEP)])
-        return np.exp(centre + offsets)
+        return np.exp(saddle_logs + offsets)
 
     def _scale(self) -> Array:
-        """The changes in log X and in log U over which the flow here alters."""
+        """The changes in log X and in log U over which the flow here alters.
+
+        For log X it is the way left to X = 1. Along X's nullcline, whose slope is
+        X/(1 − X), that changes log U by X.
+        """
         return np.array([self.vacant, self.X])
 
     def _stable_slope(self, jacobian: list[list[float]]) -> float:
@@ -196,7 +208,7 @@ class Saddle:
 
         That is where ``from_patches`` in `flow` turns negative; inf if not by X = 1.
         """
-        at_0 = self.crowding * self.rates.R0
+        at_0 = self.fullness * self.rates.R0
         slope = self.rates.margin_slope
         if at_0 + slope >= 0:
             return math.inf
