@@ -12,6 +12,7 @@ from landscape.test_network import dense, leading
 from patchdyn import Landscape
 from patchdyn.book.explorers.landscape import Upload, explorer
 from patchdyn.tables import Survey
+from tables.test_inputs import book
 from tables.test_readers import EXAMPLES, MEADOWS, RIVER
 
 ODD = "name;x;y;area\n=1+1;0;0;3\n<b>;1;0;2\n$x$;0;1,5;1\nÄngö;NA;1;1\n"
@@ -151,3 +152,14 @@ def test_the_map_draws_an_outline_for_every_polygon():
     paths = [x.split('"')[1] for x in marks if x.startswith("<path")]
     outlines = [ring for path in paths for ring in path.split("M")[1:]]
     assert len(outlines) == 32 and min(len(ring.split()) for ring in outlines) > 6
+
+
+def test_papermill_takes_one_way_chances_a_sheet_and_one_area(rerun, tmp_path):
+    names = [["name"], ["fen"], ["bog"], ["mire"]]
+    (tmp_path / "a.xlsx").write_bytes(book(_2023=names[:2], _2024=names))
+    (tmp_path / "p.csv").write_text("fen,bog,0.4\nbog,fen,0.1\nbog,mire,0.9")
+    files = dict(patches="a.xlsx", probabilities="p.csv")
+    results = rerun("landscape", **files, directed=True, sheet=2024, area=3)
+    # Nothing comes back from the mire, so only the first two patches count.
+    assert results["capacity"] == pytest.approx(3 * 3 * np.sqrt(0.4 * 0.1))
+    assert results["warnings"] == [] and "'2024'" in results["read"]["format"]

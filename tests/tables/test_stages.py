@@ -16,10 +16,10 @@ from patchdyn.tables.roles import Roles
 from patchdyn.tables.sheets import sheets
 
 STAGES = [
-    "cells formats text workbooks gis sheets",
+    "cells formats text workbooks gis frames sheets",
     "headings roles table header lookup layouts",
     "columns names pairs coordinates shapes",
-    "distances patches networks links readers survey",
+    "probabilities distances patches networks links readers survey",
 ]
 ORDER = " ".join(STAGES).split()
 FOLDER = Path(tables.__file__).parent

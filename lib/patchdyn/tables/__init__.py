@@ -4,20 +4,21 @@ Every reader takes its input through the same four stages. A stage returns an im
 value, and imports nothing from the stages after it.
 
 1. File to cells: ``sheets`` returns each `Sheet` of rows that the input might hold.
-   ``formats`` tells what a file is, and ``text``, ``workbooks`` and ``gis`` each read
-   one kind. The values are defined in ``cells``.
+   ``formats`` tells what a file is, and ``text``, ``workbooks``, ``gis`` and ``frames``
+   each read one kind of input. The values are defined in ``cells``.
 2. Cells to header and roles: ``header`` picks a sheet and its header, and returns a
    `Table` (in ``table``), which hands out the `Column` for a role such as area.
    ``headings`` knows the words, and ``roles`` ranks the columns by them. ``layouts``
    recognises matrices and headless lists, with ``lookup`` to find a patch by name.
 3. Columns to typed values: ``columns`` gives numbers, ``names`` the patches' names,
    ``coordinates`` and ``shapes`` their positions, and ``pairs`` a number for each pair.
-4. Typed values to a model: ``patches`` (with ``distances``), ``networks`` and ``links``
-   hold a reader each. ``readers`` gathers them, and ``survey`` reports on a model read.
+4. Typed values to a model: ``patches`` (with ``distances`` and ``probabilities``),
+   ``networks`` and ``links`` hold a reader each. ``readers`` gathers them, and
+   ``survey`` reports on what they read.
 
 To add a column heading, put it in its role's list at the top of ``headings``. To add a
-file format, write a function that returns sheets, call it from ``sheets.sheets``, and
-take the format off the list of refusals in ``formats``.
+file format, have ``formats.format_of`` name it, write a function that returns its
+sheets, and call that from ``sheets.sheets``.
 """
 
 from patchdyn.landscape import Source

@@ -1,5 +1,6 @@
 """What stage 1 returns: sheets, which are rows of cells that have no meaning yet."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -38,7 +39,14 @@ class Features(NamedTuple):
 
     shapes: Shapes
     crs: str | None
-    ids: tuple[int, ...]
+    ids: tuple[int, ...] | None
+
+
+class Part(NamedTuple):
+    """A worksheet or a layer: the reader's keyword that picks it, and its name."""
+
+    keyword: str
+    name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,8 @@ class Sheet:
         The headings, if the format keeps them apart from the rows.
     features
         The shapes of a GIS layer.
+    part
+        How the user could ask for this worksheet or layer.
     """
 
     path: str
@@ -70,6 +80,7 @@ class Sheet:
     separator: str | None = None
     header: tuple[str, ...] | None = None
     features: Features | None = None
+    part: Part | None = None
 
     @property
     def name(self) -> str:
@@ -104,12 +115,14 @@ def stripped(cells: Iterable[Cell]) -> tuple[Cell, ...]:
 
 def typed_cell(value: object) -> Cell:
     """The cell for a value of a typed field. 7.0 may be a name, so it becomes 7."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if value is None:
         return ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     if isinstance(value, int):
         return value
-    if np.isnan(value):
+    if math.isnan(value):
         return ""
     return int(value) if value.is_integer() else value

@@ -74,6 +74,8 @@ def numbers(quantities: Sequence[Quantity], decimal: str | None) -> Array:
     Columns of one table are read together, since one may show the decimal mark that
     another leaves in doubt.
     """
+    if not quantities:
+        return np.empty((0, 0))
     rows = list(zip(*(x.column.cells() for x in quantities), strict=True))
     decimal = decimal or _decimal_mark(quantities, rows)
     values = []

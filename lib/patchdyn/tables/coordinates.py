@@ -37,11 +37,13 @@ class Axes(NamedTuple):
     y: Column
     geographic: bool
 
-    def quantities(self) -> list[Quantity]:
-        """The two columns, with the limits of their numbers."""
-        if self.geographic:
-            return [Quantity(self.x, LONGITUDE), Quantity(self.y, LATITUDE)]
-        return [Quantity(self.x, ANY), Quantity(self.y, ANY)]
+    def quantities(self) -> dict[str, Quantity]:
+        """The two columns by role, with the limits of their numbers."""
+        across, up = (LONGITUDE, LATITUDE) if self.geographic else (ANY, ANY)
+        return {
+            self.roles[0]: Quantity(self.x, across),
+            self.roles[1]: Quantity(self.y, up),
+        }
 
 
 class _Scale(NamedTuple):

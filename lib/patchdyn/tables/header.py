@@ -14,6 +14,8 @@ from patchdyn.tables.table import Table
 FEATURE_NUMBER = "feature number"
 # Two worksheets that each fill this many roles are both the table that is sought.
 _ROLES_OF_A_WHOLE_TABLE = 3
+# One that fills this many may be: names and areas, or the two ends of a pair.
+_ROLES_OF_A_POSSIBLE_TABLE = 2
 
 
 class _Candidate(NamedTuple):
@@ -36,7 +38,7 @@ def find_table(sheets: Sequence[Sheet], roles: Roles) -> Table:
     This also settles the separator of a text file, since only the right one splits
     the header into headings that are known.
     """
-    best = _best_header(sheets, roles)
+    best, rivals = _best_header(sheets, roles)
     sheet = best.sheet
     header = [str(cell) for cell in best.row.cells]
     if sheet.separator == " ":
@@ -47,7 +49,30 @@ def find_table(sheets: Sequence[Sheet], roles: Roles) -> Table:
     units = _units(sheet, header, rows[0], roles) if rows else []
     if units:
         rows = rows[1:]
-    return make_table(sheet, header, rows, roles, units)
+    table = make_table(sheet, header, rows, roles, units)
+    return replace(table, notes=notes_on_rivals(sheet, rivals))
+
+
+def several_tables(sheets: Sequence[Sheet]) -> ValueError:
+    """The error for worksheets or layers that could each be the one meant."""
+    formats = [sheet.format for sheet in sheets]
+    return ValueError(
+        f"{sheets[0].path} must hold one such table, got {formats}. {_pick(sheets[-1])}"
+    )
+
+
+def notes_on_rivals(chosen: Sheet, rivals: Sequence[Sheet]) -> tuple[str, ...]:
+    """A note if other worksheets or layers could have served too."""
+    if not rivals:
+        return ()
+    others = " or ".join(sheet.format for sheet in rivals)
+    return (f"{chosen.format} is read, but {others} could be too. {_pick(rivals[0])}",)
+
+
+def _pick(sheet: Sheet) -> str:
+    """Advice on how to ask for a worksheet or a layer."""
+    assert sheet.part is not None
+    return f"Pick one, as in {sheet.part.keyword}={sheet.part.name!r}"
 
 
 def make_table(
@@ -81,7 +106,7 @@ def attribute_table(sheet: Sheet, roles: Roles, with_ids: bool) -> Table:
         for place, heading in enumerate(sheet.header)
     }
     ids = sheet.features.ids
-    if with_ids or any(ids[i] != ids[0] + i for i in range(len(ids))):
+    if ids and (with_ids or any(ids[i] != ids[0] + i for i in range(count))):
         fields[FEATURE_NUMBER] = list(ids)
 
     # A table's first column may serve for names. Here only distinct text may do so.
@@ -103,6 +128,9 @@ def attribute_table(sheet: Sheet, roles: Roles, with_ids: bool) -> Table:
 
 def data_rows(sheet: Sheet, rows: Iterable[Row]) -> list[Row]:
     """The rows that are neither empty nor comments."""
+    if sheet.header is not None:
+        # Frames and layers have no comments, so there a name may start with #.
+        return [row for row in rows if any(str(cell).strip() for cell in row.cells)]
     return [row for row in rows if not _is_blank(row.cells, sheet.separator)]
 
 
@@ -121,8 +149,10 @@ def _is_blank(cells: Sequence[Cell], separator: str | None) -> bool:
     return not any(re.fullmatch(r"[-+\d.,]+|NA", text) for text in rest)
 
 
-def _best_header(sheets: Sequence[Sheet], roles: Roles) -> _Candidate:
-    """The row that looks most like the header. A tie of two worksheets is refused."""
+def _best_header(
+    sheets: Sequence[Sheet], roles: Roles
+) -> tuple[_Candidate, list[Sheet]]:
+    """The row that looks most like the header, and other worksheets that would do."""
     candidates = [
         _Candidate(sheet, row, _roles_filled(row.cells, roles))
         for sheet in sheets
@@ -132,19 +162,22 @@ def _best_header(sheets: Sequence[Sheet], roles: Roles) -> _Candidate:
         raise ValueError(f"{sheets[0].path} must have a header and rows, but is empty")
     best = max(candidates, key=_Candidate.merit)
     count = len(best.filled)
-    if best.sheet.separator is None and count >= _ROLES_OF_A_WHOLE_TABLE:
-        rivals = [x.sheet.format for x in candidates if len(x.filled) == count]
-        if len(set(rivals)) > 1:
-            raise ValueError(
-                f"{best.sheet.path} must hold one such table, got {rivals}"
-            )
-    return best
+    if best.sheet.separator is not None or count < _ROLES_OF_A_POSSIBLE_TABLE:
+        return best, []
+    tied = {x.sheet.format: x.sheet for x in candidates if len(x.filled) == count}
+    if count >= _ROLES_OF_A_WHOLE_TABLE and len(tied) > 1:
+        raise several_tables(list(tied.values()))
+    # Patches can do without names, so a sheet that lacks only those is a rival.
+    needed = best.filled - {"name"} if count >= _ROLES_OF_A_WHOLE_TABLE else best.filled
+    rivals = {x.sheet.format: x.sheet for x in candidates if x.filled >= needed}
+    del rivals[best.sheet.format]
+    return best, list(rivals.values())
 
 
 def _possible_headers(sheet: Sheet) -> list[Row]:
     """The sheet's own header, as row 0; failing that, each row near its top."""
     if sheet.header is not None:
-        return [Row(0, sheet.header)]
+        return [Row(0, sheet.header or ("",))]
     return [row for row in sheet.top if row.cells]
 
 

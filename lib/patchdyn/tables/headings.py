@@ -51,6 +51,7 @@ RATES = {
     **PLANAR,
 }
 DISTANCES = {**ENDS, "distance": ["distance", "dist", "neardist"]}
+PROBABILITIES = {**ENDS, "probability": ["probability", "prob", "p", "chance"]}
 LINKS = {
     **ENDS,
     "share": ["share", "shares", "fraction", "proportion", "probability", "weight"],
@@ -132,6 +133,9 @@ def by_rule(role: str, header: Sequence[str]) -> list[int]:
     if role == "distance":
         pattern = r"dist|cost|length|resistance|^(d|value)$"
         return _having(header, pattern, _NOT_A_DISTANCE)
+    if role == "probability":
+        pattern = r"\b(probs?|proba|chances?|likelihood)\b|probabilit|^p( ?ij)?$"
+        return _having(header, pattern, "log|ln|dist|distance|cost")
     for roles, differences in _TWINS.items():
         if role in roles:
             side = roles.index(role)

@@ -6,6 +6,7 @@ header at all. They are known by their shape, and by where the patches' names ap
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from patchdyn.tables.cells import (
@@ -16,7 +17,13 @@ from patchdyn.tables.cells import (
     is_number_or_missing,
     stripped,
 )
-from patchdyn.tables.header import data_rows, find_table, make_table
+from patchdyn.tables.header import (
+    data_rows,
+    find_table,
+    make_table,
+    notes_on_rivals,
+    several_tables,
+)
 from patchdyn.tables.lookup import Lookup, without_decimals
 from patchdyn.tables.roles import Roles
 from patchdyn.tables.table import Column, Table
@@ -66,8 +73,10 @@ def grids(sheets: Sequence[Sheet]) -> tuple[Grid, ...]:
     return tuple(grid for grid in found if grid.rows)
 
 
-def bare_patches(sheets: Sequence[Sheet], roles: Roles) -> Table | None:
-    """A table with no header, of names and areas or of areas alone; or else None."""
+def bare_patches(sheets: Sequence[Sheet], roles: Roles, lone_role: str) -> Table | None:
+    """A headless table of names and areas, or of ``lone_role`` alone; or else None."""
+    if sheets[0].header is not None:
+        return None
     found = grids(sheets)
     if not found or found[0].width > 2:
         return None
@@ -76,8 +85,10 @@ def bare_patches(sheets: Sequence[Sheet], roles: Roles) -> Table | None:
     lost_heading = grid.width == 1 and grid.rows[0].number > 1
     if lost_heading or not is_number_or_missing(grid.first[-1]):
         return None
-    header = ["name", "area"] if grid.width == 2 else ["area"]
-    return make_table(grid.sheet, header, grid.rows, Roles(roles.usual))
+    header = ["name", "area"] if grid.width == 2 else [lone_role]
+    table = make_table(grid.sheet, header, grid.rows, Roles(roles.usual))
+    rivals = [x.sheet for x in found[1:] if is_number_or_missing(x.first[-1])]
+    return replace(table, notes=notes_on_rivals(grid.sheet, rivals))
 
 
 def find_pairs(
@@ -92,14 +103,20 @@ def find_pairs(
     matrices = [_as_matrix(grid, roles, patches) for grid in found]
     tables = [table for table in matrices if table is not None]
     if len(tables) > 1:
-        formats = [table.sheet.format for table in tables]
-        raise ValueError(f"{sheets[0].path} must hold one such table, got {formats}")
+        raise several_tables([table.sheet for table in tables])
     if tables:
         return Matrix(tables[0])
     if len(found) == 1 and _is_bare_list(found[0], patches):
         sheet, rows = found[0]
         return _pair_list(make_table(sheet, list(roles.usual), rows, roles))
-    return _pair_list(find_table(sheets, roles))
+    table = find_table(sheets, roles)
+    if len(table.header) > _LIST_WIDTH and not any(map(table.has, roles.usual)):
+        raise ValueError(
+            f"{table.path} must be a matrix headed by the names in {patches.where}, or "
+            f"a list with columns for {list(roles.usual)}, but its header is "
+            f"{list(table.header)}. For a list, name them with those keywords"
+        )
+    return _pair_list(table)
 
 
 def names_in_matrix(grid: Grid) -> list[str]:
@@ -144,12 +161,23 @@ def _trimmed_rows(sheet: Sheet) -> tuple[Row, ...]:
     rows: list[Row] = []
     for row in data_rows(sheet, [*header, *sheet.rows]):
         cells = list(stripped(row.cells))
-        while cells[-1] == "":
+        while cells and cells[-1] == "":
             cells.pop()
         is_title = not rows and len(cells) == 1 and not is_number_or_missing(cells[0])
         if not is_title:
             rows.append(Row(row.number, tuple(cells)))
-    return tuple(rows)
+    return tuple(rows if sheet.separator else _without_margin(rows))
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """A worksheet's rows without the empty columns to the left of a labelled table."""
+    # A bare upper triangle has an empty first column too, but it has no text.
+    if not rows or all(map(is_number_or_missing, rows[0].cells)):
+        return rows
+    margin = 0
+    while all(row.cells[margin] == "" for row in rows):
+        margin += 1
+    return [Row(row.number, row.cells[margin:]) for row in rows]
 
 
 def _as_matrix(grid: Grid, roles: Roles, patches: Lookup) -> Table | None:
@@ -263,7 +291,7 @@ def _pair_list(table: Table) -> PairList:
     columns = []
     for place, role in enumerate(roles):
         if len(table.header) == _LIST_WIDTH and not table.has(role):
-            columns.append(Column(table, place))
+            columns.append(table.column_at(place))
         else:
             columns.append(table.column(role))
     if len({column.place for column in columns}) < len(roles):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from patchdyn.tables import pairs
-from patchdyn.tables.cells import FilePath, Sheet, is_number
+from patchdyn.tables.cells import Sheet, is_number
 from patchdyn.tables.columns import (
     NOT_NEGATIVE,
     Quantity,
@@ -28,7 +28,7 @@ from patchdyn.tables.layouts import (
 )
 from patchdyn.tables.lookup import Lookup, without_decimals
 from patchdyn.tables.roles import Roles
-from patchdyn.tables.sheets import sheets
+from patchdyn.tables.sheets import TableLike, parts, sheets
 from patchdyn.tables.table import Column, Table
 
 # The two ways of a link may differ by this part of it, which is round-off.
@@ -36,22 +36,24 @@ _SYMMETRY_TOLERANCE = 1e-12
 
 
 def read_links(
-    path: FilePath,
+    path: TableLike,
     *,
     source: str | None = None,
     target: str | None = None,
     strength: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
+    layer: str | None = None,
 ) -> sparse.csr_array:
     r"""Read the symmetric ``links`` of a `PatchModel`.
 
     Parameters
     ----------
     path
-        A text file or an xlsx workbook. It holds a square matrix, with or without the
-        patches' names, or lists pairs under from, to and perhaps strength. A pair
-        given once holds both ways.
+        A text file, an xlsx workbook, a DataFrame or a GIS layer's attributes. It holds
+        a square matrix, with or without the patches' names, or lists pairs under from,
+        to and perhaps strength. A pair given once holds both ways.
     source, target
         The headings of the two patches of a pair.
     strength
@@ -61,6 +63,8 @@ def read_links(
         The decimal mark, ``"."`` or ``","``. By default the numbers show it.
     encoding
         The encoding of text, if it is not UTF-8, UTF-16 or cp1252.
+    sheet, layer
+        The name of the sheet in a workbook, or of the layer in a GIS file.
 
     Returns
     -------
@@ -75,7 +79,8 @@ def read_links(
     Warns
     -----
     UserWarning
-        If two names differ only in case, spaces or the way an accent is stored.
+        If two names differ only in case, spaces or the way an accent is stored, or if
+        another sheet could have been meant.
 
     Examples
     --------
@@ -88,7 +93,8 @@ def read_links(
     """
     decimal = checked_decimal(decimal)
     roles = Roles(STRENGTHS, source=source, target=target, strength=strength)
-    found = sheets(path, encoding)
+    (part,) = parts([path], sheet, layer)
+    found = sheets(path, encoding, part, contents="links")
     candidates = () if roles.named else grids(found)
     grid = candidates[0] if len(candidates) == 1 else None
     names = names_in_matrix(grid) if grid else []
@@ -99,8 +105,8 @@ def read_links(
         table = _list_table(found, grid, roles)
         listing = _columns_of_list(table)
         patches = Lookup(_names_in_list(listing), table.sheet.name)
-        for note in _notes_on_spelling(patches):
-            warnings.warn(note, stacklevel=2)
+        for note in [*table.notes, *_notes_on_spelling(patches)]:
+            warnings.warn(f"{table.sheet.name}: {note}", stacklevel=2)
         links = _links_in_list(listing, patches, decimal)
     _refuse_asymmetry(found[0].path, links, patches)
     return links
@@ -182,8 +188,8 @@ def _notes_on_spelling(patches: Lookup) -> list[str]:
         first = first_spellings.setdefault(" ".join(words).rstrip("."), name)
         if first != name:
             notes.append(
-                f"{patches.where}: {first!a} and {name!a} are read as two patches. If "
-                "they are one, spell them alike"
+                f"{first!a} and {name!a} are read as two patches. If they are one, "
+                "spell them alike"
             )
     return notes
 

@@ -1,6 +1,7 @@
 """Stage 2: find a patch by the name that a second file gives it."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,7 +29,7 @@ class Lookup:
         text = str(cell)
         if text in self._positions:
             return self._positions[text]
-        return self._positions.get(without_decimals(text))
+        return self._positions.get(_plain(text))
 
     def knows(self, cell: Cell) -> bool:
         """Whether a cell names a patch."""
@@ -39,7 +40,7 @@ class Lookup:
         """Each name's position, under every spelling that keeps the names apart."""
         positions: dict[str, int] = {}
         # The names as they stand come last, so that they prevail.
-        for respell in (_as_r_heading, without_decimals, str):
+        for respell in (_as_r_heading, without_decimals, _plain, str):
             spellings = [respell(name) for name in self.names]
             if len(set(spellings)) == len(spellings):
                 positions |= {text: i for i, text in enumerate(spellings)}
@@ -51,6 +52,11 @@ def without_decimals(name: str) -> str:
     if re.fullmatch(r"\d+\.(0*|\d+e\+\d\d?)", name):
         return f"{float(name):.15g}"
     return name
+
+
+def _plain(name: str) -> str:
+    """One spelling for names that look alike, however accents and spaces are stored."""
+    return without_decimals(unicodedata.normalize("NFKC", name))
 
 
 def _as_r_heading(name: str) -> str:

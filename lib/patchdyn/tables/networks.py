@@ -1,11 +1,12 @@
 """Stage 4: a `Network`, from a table of patches' rates and a table of links."""
 
+import warnings
+
 import numpy as np
 from scipy import sparse
 
 from patchdyn.checks import Array
 from patchdyn.landscape.network import SLACK, Network
-from patchdyn.tables.cells import FilePath
 from patchdyn.tables.columns import (
     ANY,
     NOT_NEGATIVE,
@@ -21,15 +22,15 @@ from patchdyn.tables.lookup import Lookup
 from patchdyn.tables.names import lookups, names_in, positions
 from patchdyn.tables.pairs import matrix_values
 from patchdyn.tables.roles import Roles
-from patchdyn.tables.sheets import sheets
+from patchdyn.tables.sheets import TableLike, parts, sheets
 from patchdyn.tables.table import Column, Table
 
 _RATE_LIMITS = {"R": ANY, "P": NOT_NEGATIVE, "S": SHARE}
 
 
 def read_network(
-    patches_path: FilePath,
-    links_path: FilePath,
+    patches_path: TableLike,
+    links_path: TableLike,
     *,
     name: str | None = None,
     R: str | None = None,
@@ -40,16 +41,20 @@ def read_network(
     share: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
+    layer: str | None = None,
+    pairs_from: str | int | None = None,
 ) -> Network:
     """Read a table of patches (name, R, P, S) and one of links (from, to, share).
 
     Parameters
     ----------
     patches_path
-        A text file or an xlsx workbook with a row for each patch. Any columns x and
-        y serve for maps.
+        A text file, an xlsx workbook, a DataFrame or a GIS layer's attributes, with a
+        row for each patch. Any columns x and y serve for maps.
     links_path
-        A list of links, or a square matrix in which rows send to columns.
+        A list of links, or a square matrix in which rows send to columns, in any of
+        those formats.
     name
         The heading of the patches' names.
     R, P, S
@@ -62,6 +67,12 @@ def read_network(
         The decimal mark, ``"."`` or ``","``. By default the numbers show it.
     encoding
         The encoding of text, if it is not UTF-8, UTF-16 or cp1252.
+    sheet, layer
+        The name of the sheet in a workbook, or of the layer in a GIS file. Each goes
+        to the first of the inputs that has sheets, or layers. Hidden sheets are
+        skipped unless they are named.
+    pairs_from
+        The sheet or the layer of the links, if both inputs need one named.
 
     Returns
     -------
@@ -74,6 +85,12 @@ def read_network(
         If a file cannot be read, or could mean two things. A missing rate is an
         error too, since leaving a patch out would cut its links.
 
+    Warns
+    -----
+    UserWarning
+        If another sheet or layer could have been meant, or if the coordinates are
+        unusable.
+
     Examples
     --------
     >>> from patchdyn.resources import data_path
@@ -84,7 +101,8 @@ def read_network(
     """
     decimal = checked_decimal(decimal)
     roles = Roles(RATES, name=name, R=R, P=P, S=S)
-    table = find_table(sheets(patches_path, encoding), roles)
+    first, second = parts([patches_path, links_path], sheet, layer, pairs_from)
+    table = find_table(sheets(patches_path, encoding, first, contents="patches"), roles)
     used = {role: table.column(role) for role in _RATE_LIMITS}
     quantities = [Quantity(used[role], _RATE_LIMITS[role]) for role in used]
     growth, emigration, survival = complete_numbers(quantities, decimal).T
@@ -96,7 +114,8 @@ def read_network(
 
     patches = lookups(table, names)[0]
     ends = Roles(LINKS, source=source, target=target, share=share)
-    links = find_pairs(sheets(links_path, encoding), ends, patches)
+    listed = sheets(links_path, encoding, second, contents="links")
+    links = find_pairs(listed, ends, patches)
     if isinstance(links, Matrix):
         shares = _shares_in_matrix(links, patches, decimal)
     elif names.column is not None:
@@ -108,7 +127,17 @@ def read_network(
             f"{list(table.header)}. Name it with the keyword name=..."
         )
 
-    xy, axes = _map_positions(table, decimal)
+    for each in (table, links.table):
+        for note in each.notes:
+            warnings.warn(f"{each.sheet.name}: {note}", stacklevel=2)
+    xy = None
+    axes: dict[str, Column] = {}
+    if table.has("x") and table.has("y"):
+        try:
+            xy, axes = _map_positions(table, decimal)
+        except ValueError as error:
+            # The coordinates serve only for maps, so the network stands without them.
+            warnings.warn(f"{error}. So there will be no map", stacklevel=2)
     return Network(
         growth,
         emigration,
@@ -122,14 +151,11 @@ def read_network(
 
 def _map_positions(
     table: Table, decimal: str | None
-) -> tuple[Array | None, dict[str, Column]]:
-    """The coordinates and their columns. They serve only for maps, so may be absent."""
-    try:
-        axes = {role: table.column(role, likeliest=True) for role in ("x", "y")}
-        quantities = [Quantity(column, ANY) for column in axes.values()]
-        return complete_numbers(quantities, decimal), axes
-    except ValueError:
-        return None, {}
+) -> tuple[Array, dict[str, Column]]:
+    """The patches' coordinates, and their columns."""
+    axes = {role: table.column(role, likeliest=True) for role in ("x", "y")}
+    quantities = [Quantity(column, ANY) for column in axes.values()]
+    return complete_numbers(quantities, decimal), axes
 
 
 def _shares_in_list(

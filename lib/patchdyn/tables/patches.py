@@ -6,20 +6,22 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from patchdyn import checks
 from patchdyn.checks import Array, Indices
 from patchdyn.landscape import Landscape
 from patchdyn.tables import coordinates
-from patchdyn.tables.cells import FilePath, Sheet
+from patchdyn.tables.cells import Sheet
 from patchdyn.tables.columns import NOT_NEGATIVE, Quantity, checked_decimal, numbers
-from patchdyn.tables.distances import GivenDistances, given_distances
+from patchdyn.tables.distances import GivenDistances, Request, given_distances
 from patchdyn.tables.header import attribute_table, find_table
-from patchdyn.tables.headings import DISTANCES, PATCHES, SUMMARY
+from patchdyn.tables.headings import DISTANCES, PATCHES, PROBABILITIES, SUMMARY
 from patchdyn.tables.layouts import bare_patches
 from patchdyn.tables.names import Names, names_in
+from patchdyn.tables.probabilities import ProbabilityLandscape
 from patchdyn.tables.roles import Roles
-from patchdyn.tables.sheets import sheets
+from patchdyn.tables.sheets import TableLike, parts, sheets
 from patchdyn.tables.table import Column, Table
 
 if TYPE_CHECKING:
@@ -27,6 +29,17 @@ if TYPE_CHECKING:
 
 # A warning lists this many patches by name, to stay on a line or two.
 _MOST_NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """What the arguments of `read_patches` ask of the table of patches."""
+
+    roles: Roles
+    common_area: float | None
+    has_pairs: bool
+    decimal: str | None
+    crs: object
 
 
 @dataclass(frozen=True)
@@ -45,12 +58,12 @@ class _Measures:
 
 
 def read_patches(
-    path: FilePath,
-    distances: FilePath | None = None,
+    path: TableLike,
+    distances: TableLike | None = None,
     between: str = "edges",
     *,
     name: str | None = None,
-    area: str | None = None,
+    area: str | float | None = None,
     x: str | None = None,
     y: str | None = None,
     lon: str | None = None,
@@ -62,6 +75,11 @@ def read_patches(
     crs: object = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    probabilities: TableLike | None = None,
+    directed: bool | None = None,
+    sheet: str | int | None = None,
+    probability: str | None = None,
+    pairs_from: str | int | None = None,
 ) -> Landscape:
     """Read patches from a table of areas and coordinates, or from a GIS file.
 
@@ -71,17 +89,20 @@ def read_patches(
     Parameters
     ----------
     path
-        A text file or an xlsx workbook with a row for each patch; or a GeoPackage,
-        a shapefile (zipped or not) or GeoJSON, of polygons or points.
+        A text file, an xlsx workbook or a DataFrame, with a row for each patch; or
+        polygons or points in a GeoPackage, a shapefile (zipped or not), GeoJSON or a
+        GeoDataFrame.
     distances
         A matrix or a list of distances from patch to patch, each at least 0, to be
-        used in place of straight lines. The patches then need no coordinates.
+        used in place of straight lines. The patches then need no coordinates. It may
+        be in any of the formats above; of a GIS layer, the attributes are read.
     between
         Whether polygons are measured between their ``"edges"`` or ``"centres"``.
     name
         The heading of the patches' names.
     area
-        The heading of their areas. For polygons it replaces the measured area.
+        The heading of their areas, or one area above 0 for them all. For polygons it
+        replaces the measured area.
     x, y
         The headings of planar coordinates, both in one unit.
     lon, lat
@@ -89,7 +110,7 @@ def read_patches(
     source, target, distance
         The headings in a list of distances: from which patch, to which, and how far.
     layer
-        The layer of patches, in a GIS file that has several.
+        The layer to read, in the first of the inputs that is a GIS file.
     crs
         A coordinate reference system, such as ``"EPSG:4326"``, to replace a GIS
         file's own.
@@ -97,6 +118,22 @@ def read_patches(
         The decimal mark, ``"."`` or ``","``. By default the numbers show it.
     encoding
         The encoding of text, if it is not UTF-8, UTF-16 or cp1252.
+    probabilities
+        In place of ``distances``, the chances of dispersal, from 0 (no link) to 1.
+        They are the kernel's values at ``alpha=1``, and any other ``alpha`` raises
+        them to that power. The landscape then refuses a choice of kernel.
+    directed
+        What a pair means that is given one way only. If True there is no way back,
+        and if False it holds both ways. None is like False, but warns if other pairs
+        of a list differ by direction.
+    sheet
+        The name of the sheet to read, in the first of the inputs that is a workbook.
+        Hidden sheets are skipped unless they are named.
+    probability
+        The heading of the chances, in a list of ``probabilities``.
+    pairs_from
+        The sheet or the layer of the distances or probabilities, for when ``sheet``
+        or ``layer`` would go to the patches.
 
     Returns
     -------
@@ -113,7 +150,8 @@ def read_patches(
     -----
     UserWarning
         If rows are left out for lack of a number, or the file may have been
-        misunderstood, as when planar coordinates look like degrees.
+        misunderstood, as when planar coordinates look like degrees, or distances like
+        probabilities.
 
     Examples
     --------
@@ -124,30 +162,45 @@ def read_patches(
     """
     between = checks.one_of("between", between, ("edges", "centres"))
     decimal = checked_decimal(decimal)
-    has_pairs = distances is not None
-    if not has_pairs:
-        reason = "there is no file of distances"
-        _refuse_unused(reason, source=source, target=target, distance=distance)
-
-    roles = Roles(PATCHES, name=name, area=area, x=x, y=y, lon=lon, lat=lat)
-    found = sheets(path, encoding, layer)
-    first = found[0]
-    if first.features is None:
-        _refuse_unused(f"{first.path} is a table", layer=layer, crs=crs)
-        measures = _measure_table(found, roles, has_pairs, decimal)
+    if probabilities is None:
+        _refuse_unused("no probabilities are given", probability=probability)
+        pairs = distances
+        ends = Roles(DISTANCES, source=source, target=target, distance=distance)
     else:
-        _refuse_unused(f"{first.path} holds shapes", x=x, y=y, lon=lon, lat=lat)
-        measures = _measure_layer(first, roles, has_pairs, decimal, crs)
+        _refuse_unused("probabilities are given", distances=distances)
+        _refuse_unused("their column is named by probability=", distance=distance)
+        pairs = probabilities
+        ends = Roles(
+            PROBABILITIES, source=source, target=target, probability=probability
+        )
+    if pairs is None:
+        reason = "there is no file of distances"
+        _refuse_unused(reason, **ends.named, directed=directed)
+    if directed is not None:
+        directed = checks.flag("directed", directed)
+    common_area = None
+    if not isinstance(area, str | None):
+        common_area = checks.number("area", area, 0, above=True)
+        area = None
+    roles = Roles(PATCHES, name=name, area=area, x=x, y=y, lon=lon, lat=lat)
+    wanted = _Wanted(roles, common_area, pairs is not None, decimal, crs)
+    chosen = parts([path] if pairs is None else [path, pairs], sheet, layer, pairs_from)
+
+    found = sheets(path, encoding, chosen[0], contents="patches", with_shapes=True)
+    if found[0].features is None:
+        measures = _measure_table(found, wanted)
+    else:
+        measures = _measure_layer(found[0], wanted)
     names = names_in(measures.table, measures.used.values())
-    kept = _usable_rows(measures, names, has_pairs)
+    kept = _usable_rows(measures, names, wanted.has_pairs)
     notes = [*measures.notes, *_notes_on_rows(measures, names, kept)]
-    notes = [f"{first.name}: {note}" for note in notes]
+    notes = [f"{found[0].name}: {note}" for note in notes]
 
     given = None
-    if distances is not None:
-        listed = sheets(distances, encoding)
-        ends = Roles(DISTANCES, source=source, target=target, distance=distance)
-        given = given_distances(listed, ends, measures.table, names, decimal)
+    if pairs is not None:
+        listed = sheets(pairs, encoding, chosen[1], contents="pairs")
+        request = Request(ends, directed, decimal)
+        given = given_distances(listed, request, measures.table, names)
         notes += [f"{listed[0].name}: {note}" for note in given.notes]
 
     for note in notes:
@@ -159,55 +212,65 @@ def _refuse_unused(reason: str, **keywords: object) -> None:
     """Refuse a keyword that would have no effect."""
     for keyword, value in keywords.items():
         if value is not None:
-            raise ValueError(f"{keyword} must be None, since {reason}, got {value!r}")
+            shown = "a frame" if isinstance(value, pd.DataFrame) else repr(value)
+            raise ValueError(f"{keyword} must be None, since {reason}, got {shown}")
 
 
-def _measure_table(
-    found: Sequence[Sheet], roles: Roles, has_pairs: bool, decimal: str | None
-) -> _Measures:
+def _measure_table(found: Sequence[Sheet], wanted: _Wanted) -> _Measures:
     """The coordinates and areas in a table. With pairs, coordinates are optional."""
+    _refuse_unused(f"{found[0].path} is a table", crs=wanted.crs)
     table = None
-    if has_pairs and "area" not in roles.named:
-        table = bare_patches(found, roles)
+    if wanted.has_pairs and "area" not in wanted.roles.named:
+        lone_role = "area" if wanted.common_area is None else "name"
+        table = bare_patches(found, wanted.roles, lone_role)
     if table is None:
-        table = find_table(found, roles)
+        table = find_table(found, wanted.roles)
 
     axes = coordinates.find_axes(table)
-    if axes is None and not has_pairs:
+    if axes is None and not wanted.has_pairs:
         raise ValueError(
             f"{table.path} must have one column for x and one for y, but has no such "
             f"pair among: {list(table.header)}. Name them with x=..., y=... or "
             "lon=..., lat=..., or give a file of distances=..."
         )
-    area = _area_in(table)
-    if axes is None:
-        areas = numbers([area], decimal)[:, 0]
-        nowhere = np.full((len(areas), 2), np.nan)
-        return _Measures(table, nowhere, areas, False, {"area": area.column})
+    quantities = axes.quantities() if axes else {}
+    if wanted.common_area is None:
+        quantities["area"] = _area_in(table)
+    values = numbers(list(quantities.values()), wanted.decimal)
 
-    values = numbers([*axes.quantities(), area], decimal)
-    xy = values[:, :2]
-    used = {axes.roles[0]: axes.x, axes.roles[1]: axes.y, "area": area.column}
-    notes = [] if has_pairs else coordinates.doubts(axes, xy, decimal)
-    return _Measures(table, xy, values[:, 2], axes.geographic, used, notes)
+    count = len(table.rows)
+    xy = np.full((count, 2), np.nan)
+    area = np.full(count, wanted.common_area or np.nan)
+    notes = [*table.notes, *_notes_on_common_area(table, wanted)]
+    if "area" in quantities:
+        area = values[:, -1]
+    if axes is not None:
+        xy = values[:, :2]
+        if not wanted.has_pairs:
+            notes += coordinates.doubts(axes, xy, wanted.decimal)
+    used = {role: quantity.column for role, quantity in quantities.items()}
+    return _Measures(table, xy, area, bool(axes and axes.geographic), used, notes)
 
 
-def _measure_layer(
-    sheet: Sheet, roles: Roles, has_pairs: bool, decimal: str | None, crs: object
-) -> _Measures:
+def _measure_layer(sheet: Sheet, wanted: _Wanted) -> _Measures:
     """The centres and areas of a layer's shapes. Points take areas from a field."""
     from patchdyn.tables import shapes
 
     assert sheet.features is not None
-    table = attribute_table(sheet, roles, with_ids=has_pairs or "name" in roles.named)
-    geometry = shapes.measure(sheet.path, sheet.features, crs)
+    named = wanted.roles.named
+    axes = {role: named.get(role) for role in ("x", "y", "lon", "lat")}
+    _refuse_unused(f"{sheet.path} holds shapes", **axes)
+    table = attribute_table(sheet, wanted.roles, wanted.has_pairs or "name" in named)
+    geometry = shapes.measure(sheet.path, sheet.features, wanted.crs)
     unit = geometry.unit
     units = {"x": unit, "y": unit} if unit else {}
     used = {}
-    if geometry.area is None or "area" in roles.named:
+    if wanted.common_area is not None:
+        areas = np.full(len(table.rows), wanted.common_area)
+    elif geometry.area is None or "area" in named:
         area = _area_in(table)
         used["area"] = area.column
-        areas = numbers([area], decimal)[:, 0]
+        areas = numbers([area], wanted.decimal)[:, 0]
     else:
         areas = geometry.area
         if unit:
@@ -218,14 +281,28 @@ def _measure_layer(
         areas,
         geographic=geometry.middle is not None,
         used=used,
-        notes=geometry.notes,
+        notes=[*geometry.notes, *_notes_on_common_area(table, wanted)],
         units=units,
         polygons=None if geometry.area is None else geometry,
     )
 
 
+def _notes_on_common_area(table: Table, wanted: _Wanted) -> list[str]:
+    """A note if the number given for ``area`` is also a heading, as a year may be."""
+    if wanted.common_area is None or f"{wanted.common_area:g}" not in table.header:
+        return []
+    number = f"{wanted.common_area:g}"
+    return [f"every area is set to {number}. For that column, give area={number!r}"]
+
+
 def _area_in(table: Table) -> Quantity:
     """A table's column of areas."""
+    if not table.has("area"):
+        raise ValueError(
+            f"{table.path} must have one column for area, but has none among: "
+            f"{list(table.header)}. Name it with the keyword area=..., or give area=1 "
+            "to count every patch alike"
+        )
     return Quantity(table.column("area"), NOT_NEGATIVE, often_thousands=True)
 
 
@@ -309,7 +386,8 @@ def _landscape(
         description = f"between the polygons' {between}"
 
     can_be_mapped = not np.isnan(measures.xy[kept]).any()
-    return Landscape(
+    model = ProbabilityLandscape if given and given.from_chances else Landscape
+    return model(
         measures.xy[kept] if can_be_mapped else None,
         measures.area[kept],
         [names.texts[i] for i in kept],

@@ -6,13 +6,13 @@ from typing import Any
 
 from patchdyn.landscape.report import Report, noting
 from patchdyn.resources import data_path
-from patchdyn.tables.cells import FilePath
 from patchdyn.tables.networks import read_network
 from patchdyn.tables.patches import read_patches
+from patchdyn.tables.sheets import TableLike
 
 
 class Survey(Report):
-    """Read a landscape or a network from files, and rank its patches.
+    """Read a landscape or a network from files or frames, and rank its patches.
 
     It is a `Report`, whose ``notes`` also hold the reader's warnings.
 
@@ -27,6 +27,8 @@ class Survey(Report):
         Keywords for the reader, such as ``{"area": "Yta"}``.
     distances, between
         How far apart a landscape's patches are: see `read_patches`.
+    probabilities, directed, sheet, area
+        As `read_patches` takes them. They may be given in ``options`` instead.
     **settings
         The kernel and the exponents: see `Report`.
 
@@ -44,35 +46,70 @@ class Survey(Report):
 
     def __init__(
         self,
-        patches: FilePath | None = None,
-        links: FilePath | None = None,
+        patches: TableLike | None = None,
+        links: TableLike | None = None,
         options: Mapping[str, object] | None = None,
-        distances: FilePath | None = None,
+        distances: TableLike | None = None,
         between: str = "edges",
+        *,
+        probabilities: TableLike | None = None,
+        directed: bool | None = None,
+        sheet: str | int | None = None,
+        area: str | float | None = None,
         **settings: Any,
     ) -> None:
         if links is None:
             patches, links = _example_or_own(patches)
         elif patches is None:
             raise ValueError("patches must be a table when links is given, got None")
-        if links is not None and distances is not None:
-            raise ValueError(
-                f"distances must be None when links is given, got {distances!r}"
-            )
+        reader = read_patches if links is None else read_network
+        keywords = _checked_options(options, reader)
+        given = {
+            "distances": distances,
+            "probabilities": probabilities,
+            "directed": directed,
+            "sheet": sheet,
+            "area": area,
+        }
+        for keyword, value in given.items():
+            if value is None:
+                continue
+            if keyword in keywords:
+                raise ValueError(f"{keyword} must be given once, not in options too")
+            if links is not None and keyword != "sheet":
+                raise ValueError(
+                    f"{keyword} must be None when links is given, got {value!r}"
+                )
+            keywords[keyword] = value
 
         notes: list[str] = []
         with noting(notes):
             if links is None:
-                keywords = _checked_options(options, read_patches)
-                landscape = read_patches(patches, distances, between, **keywords)
+                landscape = read_patches(patches, between=between, **keywords)
                 super().__init__(landscape, **settings)
             else:
-                keywords = _checked_options(options, read_network)
                 super().__init__(read_network(patches, links, **keywords), **settings)
         self.notes += notes
+        area = keywords.get("area")
+        self._common_area = None if isinstance(area, str) else area
+
+    def describe(self) -> str:
+        """Say what was read, in which units, and with which warnings.
+
+        Returns
+        -------
+        str
+            A few lines, to print.
+        """
+        lines = super().describe().splitlines()
+        if self._common_area is not None:
+            # A Report takes areas that have no column to come from polygons.
+            lines = [line for line in lines if not line.startswith("  area:")]
+            lines.insert(1, f"  area: {self._common_area:g} for every patch")
+        return "\n".join(lines)
 
 
-def _example_or_own(patches: FilePath | None) -> tuple[FilePath, FilePath | None]:
+def _example_or_own(patches: TableLike | None) -> tuple[TableLike, TableLike | None]:
     """The patches and links of the example that is named; other patches as they are."""
     folder = data_path("examples")
     if patches is None:

@@ -25,6 +25,8 @@ class Table:
         The rows of data, without titles, comments or empty rows.
     roles
         The roles that the reader looks for.
+    notes
+        What the user should hear of how the table was found.
     """
 
     sheet: Sheet
@@ -32,6 +34,7 @@ class Table:
     units: tuple[str, ...]
     rows: tuple[Row, ...]
     roles: Roles
+    notes: tuple[str, ...] = ()
 
     @property
     def path(self) -> str:
@@ -62,7 +65,11 @@ class Table:
         if len(places) > 1 and not likeliest:
             fitting = [self.header[place] for place in places]
             raise self._no_column(role, f"several fit: {fitting}")
-        column = Column(self, places[0])
+        return self.column_at(places[0])
+
+    def column_at(self, place: int) -> "Column":
+        """A column that is to be read. One of percentages is refused."""
+        column = Column(self, place)
         if "%" in column.heading + self.units[column.place]:
             raise ValueError(
                 f"{self.path}, column {column.heading!r}: must hold plain numbers or "
