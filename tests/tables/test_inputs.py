@@ -3,6 +3,8 @@
 import io
 import json
 import shutil
+import subprocess
+import sys
 import unicodedata
 import zipfile
 
@@ -78,6 +80,13 @@ def test_a_frame_reads_as_its_file_does():
     assert read_links(PAIR, strength="cost").toarray().tolist() == [[0, 1], [1, 0]]
 
 
+def test_reading_a_file_does_not_wait_for_pandas():
+    code = (
+        "import sys, patchdyn.tables as t; t.Survey(); print('pandas' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"False"
+
+
 def test_a_frames_gaps_names_and_errors():
     frame = pd.DataFrame({"id": [7.0, 8.0, 9.0], "x": 0, "y": 0, "area": [1, None, 2]})
     for form in (frame, frame.convert_dtypes(), frame.set_axis([5, 3, 1])):
@@ -85,7 +94,7 @@ def test_a_frames_gaps_names_and_errors():
             assert read_patches(form).names == ["7", "9"]
     with pytest.raises(ValueError, match="patches, row 1, column 'area'.*got -1"):
         read_patches(frame.assign(area=-1))
-    with pytest.raises(ValueError, match="one column for x"):
+    with pytest.raises(ValueError, match="is empty"):
         read_patches(pd.DataFrame())
 
 
@@ -222,7 +231,8 @@ def test_one_geopackage_may_hold_the_patches_and_the_pairs(tmp_path):
     path = tmp_path / "all.gpkg"
     squares(name=["fen", "bog"]).to_file(path, layer="ponds")
     for layer, cost in (("near", 1), ("far", 5)):
-        squares(source="fen", target="bog", cost=cost).to_file(path, layer=layer)
+        links = squares(source=["fen", "bog"], target=["bog", "fen"], cost=[cost] * 2)
+        links.to_file(path, layer=layer)
     with pytest.raises(ValueError, match="pairs_from='far'"):
         read_patches(path, path, layer="ponds")
     land = read_patches(path, path, layer="ponds", pairs_from="near")

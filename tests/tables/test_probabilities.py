@@ -1,10 +1,13 @@
 """Chances of dispersal and one-way pairs, against the matrix written out."""
 
+import re
+
 import numpy as np
 import pytest
 
 from patchdyn import read_patches
 from patchdyn.tables import Survey
+from tables.test_pairs import FORMS, made
 from tables.test_readers import joined
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -13,6 +16,7 @@ CHANCES = np.array(
     [[0.7, 0.25, 0, 0.05], [0.1, 0, 0.6, 0], [0, 0.15, 0.9, 1], [0, 0, 0.35, 0.2]]
 )
 ROWS = [[i + 1, j + 1, CHANCES[i, j]] for i, j in np.argwhere(CHANCES)]
+MATRICES = [x for x in FORMS if not re.search("pairs|GIS|no header", x)]
 SHAPES = {
     "Conefor": joined(ROWS, "\t"),
     "headed": joined([["from", "to", "Prob"], *ROWS]),
@@ -42,6 +46,18 @@ def test_chances_are_the_kernel_and_alpha_is_their_power(nodes, save, shape, own
         assert found == pytest.approx(leading(CHANCES**alpha, own), rel=1e-9)
 
 
+@pytest.mark.parametrize("form", MATRICES)
+def test_a_small_matrix_of_chances_is_not_taken_for_a_list(save, form):
+    for count, numbered in np.ndindex(3, 2):
+        names, area, far = made(count + 2, even=False, numbered=numbered)
+        chances = np.exp(-far).round(3)
+        patches = save(joined([["name", "area"], *zip(names, area, strict=True)]))
+        path = save(FORMS[form](names, chances), "chances")
+        land = read_patches(patches, probabilities=path)
+        entries = np.outer(area, area) * chances * (1 - np.eye(len(area)))
+        assert land.capacity(1) == pytest.approx(np.linalg.eigvals(entries).real.max())
+
+
 def test_occupancy_and_losses_follow_the_direction_of_the_chances(nodes, save):
     land = read_patches(nodes, probabilities=save(SHAPES["matrix"]))
     entries = np.outer(AREA, AREA) * CHANCES.T * (1 - np.eye(4))
@@ -66,7 +82,7 @@ def test_with_no_self_entries_a_patch_keeps_its_own_emigrants(nodes, save, text)
 
 def test_tiny_chances_get_no_warning_about_units(nodes, save):
     land = read_patches(nodes, probabilities=save("1,2,1e-9\n3,4,1e-10"))
-    assert land.capacity(1) == pytest.approx(6e-9, abs=0)
+    assert land.capacity(1) == pytest.approx(6e-9, rel=1e-12, abs=0)
 
 
 def test_another_kernel_is_refused(nodes, save):

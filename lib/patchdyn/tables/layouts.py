@@ -257,7 +257,15 @@ def _labelled(
 
 
 def _lists_pairs(grid: Grid, patches: Lookup) -> bool:
-    """Whether three columns list pairs. A matrix that narrow has a zero diagonal."""
+    """Whether three columns list pairs, and are not a matrix of two or three patches.
+
+    Such a matrix is known by a header of two names, or else by its zero diagonal.
+    """
+    first = grid.first
+    could_be_a_pair = len(first) == _LIST_WIDTH and patches.knows(first[0])
+    names_both = {patches.find(x) for x in first[-2:]} == {0, 1}
+    if len(patches.names) == 2 and names_both and not could_be_a_pair:
+        return False
     body = grid.rows[1:] or grid.rows
     ends = ({patches.find(x) for x in row.cells[:2]} - {None} for row in body)
     if not any(len(pair) == 2 for pair in ends):

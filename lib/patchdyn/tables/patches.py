@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from patchdyn import checks
 from patchdyn.checks import Array, Indices
@@ -21,7 +20,7 @@ from patchdyn.tables.layouts import bare_patches
 from patchdyn.tables.names import Names, names_in
 from patchdyn.tables.probabilities import ProbabilityLandscape
 from patchdyn.tables.roles import Roles
-from patchdyn.tables.sheets import TableLike, parts, sheets
+from patchdyn.tables.sheets import TableLike, is_frame, parts, sheets
 from patchdyn.tables.table import Column, Table
 
 if TYPE_CHECKING:
@@ -212,7 +211,7 @@ def _refuse_unused(reason: str, **keywords: object) -> None:
     """Refuse a keyword that would have no effect."""
     for keyword, value in keywords.items():
         if value is not None:
-            shown = "a frame" if isinstance(value, pd.DataFrame) else repr(value)
+            shown = "a frame" if is_frame(value) else repr(value)
             raise ValueError(f"{keyword} must be None, since {reason}, got {shown}")
 
 

@@ -1,21 +1,27 @@
 """Stage 1, from a file or a frame to cells. Every input comes in through `sheets`."""
 
+import sys
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
-
-import pandas as pd
+from typing import Protocol, TypeAlias
 
 from patchdyn.tables import formats
 from patchdyn.tables.cells import Cell, FilePath, Part, Sheet
-from patchdyn.tables.frames import frame_sheet
 from patchdyn.tables.text import text_sheets
 from patchdyn.tables.workbooks import workbook_sheets
 
-__all__ = ["MOST_BYTES", "Cell", "Sheet", "TableLike", "parts", "sheets"]
+__all__ = ["MOST_BYTES", "Cell", "Sheet", "TableLike", "is_frame", "parts", "sheets"]
 
-TableLike: TypeAlias = FilePath | pd.DataFrame
+
+class DataFrame(Protocol):
+    """A pandas or GeoPandas frame, named here so that files need not load pandas."""
+
+    columns: object
+    index: object
+
+
+TableLike: TypeAlias = FilePath | DataFrame
 
 # As Python objects, the cells of a table take some tens of times its size on disk.
 MOST_BYTES = 50_000_000
@@ -34,7 +40,9 @@ def sheets(
     ``contents`` tells frames apart in messages, since they have no file names. A GIS
     file gives the attributes of every layer, or ``with_shapes`` one layer in full.
     """
-    if isinstance(source, pd.DataFrame):
+    if is_frame(source):
+        from patchdyn.tables.frames import frame_sheet
+
         return (frame_sheet(source, contents),)
     path = _file(source)
     kind = formats.format_of(path)
@@ -80,9 +88,15 @@ def parts(
     return chosen
 
 
+def is_frame(source: object) -> bool:
+    """Whether an input is a DataFrame. Whoever has one has already loaded pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(source, pandas.DataFrame)
+
+
 def _keyword_for(source: TableLike) -> str | None:
     """What the parts of an input are called; None if it has only one."""
-    if isinstance(source, pd.DataFrame):
+    if is_frame(source):
         return None
     kind = formats.format_of(_file(source))
     if kind == "text":
