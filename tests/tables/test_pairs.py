@@ -128,6 +128,7 @@ def test_a_left_out_patch_takes_its_distances_with_it(save):
         ("0,5,5,5\n0,0,5,5\n0,0,0,5\n0,0,0,0", "unused half of a matrix empty"),
         ("0,5,5,5\n5,0,5,5\n5,5,0,-5\n5,5,5,0", "row 3, column '4'.*got '-5'"),
         ("1,2,#DIV/0!\n2,3,1", "row 1, column 'distance'.*got '#DIV/0!'"),
+        (",1,2,3,4", "must have a row for each patch"),
         ("from,to,distance", "must list some pairs"),
         ("", "is empty"),
     ],

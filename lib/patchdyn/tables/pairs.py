@@ -21,6 +21,8 @@ def matrix_values(
 ) -> Array:
     """A matrix's numbers in the order of the patches, with NaN for an empty cell."""
     table = matrix.table
+    if not table.rows:
+        raise ValueError(f"{table.path} must have a row for each patch, got none")
     rows = _order(table.path, "row", table.columns()[0].texts(), patches)
     columns = _order(table.path, "column", table.header[1:], patches)
     count = len(patches.names)
