@@ -362,6 +362,14 @@ def test_more_towns_never_stop_an_outbreak_but_its_reach_stays_fixed():
             assert share == pytest.approx(endless, abs=1e-3)
 
 
+def test_a_better_central_patch_gains_a_finite_chain_more_than_an_endless_one():
+    for N in range(1, 30):
+        alike = Chain(N, (N + 1) // 2, 0.05, 1, 1, 0.05, 1, 1)
+        for step in (0.01, 0.1, 0.6):
+            gain = dense_rate(replace(alike, R_k=0.05 + step)) - dense_rate(alike)
+            assert gain > math.hypot(1, step) - 1
+
+
 def test_a_weak_source_keeps_only_a_fifth_of_its_cases_within_four_towns():
     assert share_near_source(201, -0.001, 0.05, 4) == pytest.approx(0.2076, abs=1e-4)
 
