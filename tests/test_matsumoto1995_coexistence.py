@@ -85,6 +85,17 @@ def test_predators_gain_from_food_or_fewer_deaths_but_not_from_every_lower_short
         assert gains == {True, False}
 
 
+def test_better_food_feeds_no_more_predators_where_visitors_have_wiped_out_the_prey():
+    shared = dict(K=1, b=1, delta=1, P=1, S=0.5)
+    source = Group(6, r=1, c=3, **shared)
+    models = [PredatorPrey(Group(4, r=0.05, c=c, **shared), source) for c in (4, 40)]
+    plain, rich = (integrate(model) for model in models)
+    assert plain[:4] == pytest.approx(0, abs=1e-7)
+    assert plain[10:].min() > 0.05
+    assert rich == pytest.approx(plain, abs=1e-7)
+    assert models[1].equilibrium().state == pytest.approx(plain, abs=1e-7)
+
+
 def test_integration_shows_more_predators_and_fewer_prey_as_food_improves():
     models = [PredatorPrey(replace(RICH, c=c), POOR) for c in (2.5, 3, 4)]
     ends = np.array([integrate(model) for model in models])
