@@ -216,6 +216,13 @@ def test_instability_ends_in_a_pattern_a_cycle_or_a_runaway_but_not_in_extinctio
     for model, state in product([pattern, cycle, runaway], [empty, prey_alone]):
         assert np.linalg.eigvals(model.jacobian(state)).real.max() > 1
 
+    # Rare prey cannot grow back among predators that live on company alone, but that
+    # state is unstable too.
+    predators_alone = np.array([[0, HUNT.L / HUNT.d]] * 2)
+    assert runaway.rates(predators_alone) == pytest.approx(0)
+    assert np.all(runaway.rates(predators_alone + [1e-6, 0])[:, 0] < 0)
+    assert np.linalg.eigvals(runaway.jacobian(predators_alone)).real.max() > 1
+
 
 def test_three_competitors_can_be_destabilised_but_two_cannot():
     def rate(effects, migration):
