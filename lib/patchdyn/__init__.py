@@ -1,7 +1,13 @@
-"""When does a population survive in a habitat made of patches?"""
+"""When does a population survive in a habitat made of patches?
+
+Each paper's model is in a module of its own: `seno1988`, `matsumoto1995`, `levin1974`,
+`ura1999` and `ogata2003`. For your own patches, start with `read_patches` or
+`Landscape`, and for your own equations with `symbolic.PatchModel`.
+"""
 
 import sys
 from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from types import ModuleType
@@ -51,27 +57,29 @@ _ALIASES = {
 }
 
 
-class _AliasImporter:
+class _AliasImporter(MetaPathFinder, Loader):
     """Imports an old path as the very module that has replaced it."""
 
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        package, _dot, rest = name.partition(".")
-        if package == __name__ and rest in _ALIASES:
-            return ModuleSpec(name, self)  # type: ignore[arg-type]
-        return None
-
-    def create_module(self, spec: ModuleSpec) -> None:
+    def find_spec(
+        self, name: str, path: object = None, target: object = None
+    ) -> ModuleSpec | None:
+        """Claim the import, if ``name`` is an old path."""
+        package, _, within = name.partition(".")
+        if package == __name__ and within in _ALIASES:
+            return ModuleSpec(name, self)
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        new = _ALIASES[module.__name__.partition(".")[2]]
-        sys.modules[module.__name__] = import_module(f"{__name__}.{new}")
+        """Put the new module in the place of the empty one that Python has made."""
+        old = module.__name__.removeprefix(f"{__name__}.")
+        sys.modules[module.__name__] = import_module(f"{__name__}.{_ALIASES[old]}")
 
 
 sys.meta_path.append(_AliasImporter())
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name, or a module, when it is first asked for."""
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     if name.isidentifier() and find_spec(f"{__name__}.{name}"):
