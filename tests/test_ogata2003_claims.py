@@ -260,3 +260,23 @@ def test_a_mild_sink_deserves_most_of_the_preference_in_the_explorer():
     assert integrate(model, [0, 1])[0] == pytest.approx(0)
     assert integrate(model, [0.6, 0.4]).sum() > integrate(model, [0.5, 0.5]).sum()
     assert model.best_preference()[0] > 0.5
+
+
+def test_a_far_richer_patch_deserves_most_of_the_preference_if_crowds_leave_it():
+    pushed = Migration([10, 1], 1, 0.5, 2, 0)
+    shares = np.array([0, 0.5, 0.86, 1])
+    totals = [integrate(pushed, [x, 1 - x]).sum() for x in shares]
+    assert shares[np.argmax(totals)] == 0.86
+    assert pushed.best_preference()[0] == pytest.approx(0.86, abs=0.005)
+
+
+def test_a_crash_that_empties_an_unchosen_patch_leaves_it_empty():
+    deadly = replace(BASE, sigma=0.9)
+    best = deadly.best_preference()
+    assert best[0] == 0
+    thinned, emptied = (
+        trajectory(lambda n: deadly.rates(n, best), [left, 1], [0, 99])[-1]
+        for left in (1e-3, 0)
+    )
+    assert thinned[0] == pytest.approx(1.5)
+    assert emptied[0] == 0
