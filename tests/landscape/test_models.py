@@ -70,7 +70,7 @@ def test_each_kernel_keeps_its_error_bound_and_exact_losses(kernel, count, width
 
 @pytest.mark.parametrize("kernel", SHAPES)
 @pytest.mark.parametrize(("count", "width"), [(6, 2), (60, 8), (170, 25)])
-def test_uneven_distances_give_exact_capacity_and_losses(kernel, count, width):
+def test_directed_distances_give_exact_capacity_and_losses(kernel, count, width):
     distances, area = windy(count, width)
     land = Landscape.from_distances(distances, area)
     options = {"extinction_exponent": 0.5, "self_colonisation": count == 60}
@@ -183,7 +183,7 @@ def test_a_function_of_one_number_is_a_kernel_too():
         (lambda x: x.from_distances([[0, 1], [1, 0]], [1, 2, 3]), "^area must"),
         (
             lambda x: x.from_distances(sparse.eye(2001, k=1), 1).loss_if_removed(1),
-            "uneven distances must .*at most 2000.*got 2001",
+            "differ by direction, must .*at most 2000.*got 2001",
         ),
     ],
 )

@@ -40,7 +40,7 @@ def test_the_pivots_are_positive_just_above_the_root_and_not_just_below(size):
 def test_a_root_survives_a_rescaling_far_beyond_the_range_of_floats(spread):
     matrix = positive(6)
     log_x = spread * np.random.default_rng(0).normal(size=6)
-    logs = LogMatrix.of(sparse.csr_array(matrix)).rescaled(log_x).times(-5000)
+    logs = LogMatrix.of(sparse.csr_array(matrix)).rescaled(log_x).times_exp(-5000)
     expected = math.log(top(matrix)) - 5000
     assert perron.log_root(logs) == pytest.approx(expected, abs=1e-10)
 

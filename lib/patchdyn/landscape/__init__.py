@@ -1,4 +1,4 @@
-"""A reader's own patches: capacity, losses, occupancy and networks.
+"""A user's own patches: capacity, losses, occupancy and networks.
 
 Start with `capacity` (the class `Landscape`), `network` or `report`. Behind
 `Landscape`, in the order in which a call passes through them:

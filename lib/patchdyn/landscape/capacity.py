@@ -140,6 +140,7 @@ class Landscape:
             i to j: at least 0, in any unit. The two ways may differ. ``inf``, or
             absence from a sparse matrix, means unreachable, and a stored zero means
             touching. A patch is at 0 from itself unless it is given a finite distance.
+            The row is the source, whereas in the ``shares`` of `Network` the column is.
         area
             Each patch's area, or one number for all: at least 0, in any unit.
         names
@@ -188,8 +189,8 @@ class Landscape:
         kernel
             How dispersal falls with x = alpha × distance. Give a name, such as
             ``"exponential"`` for exp(−x), ``"gaussian"`` for exp(−x²), ``"step"`` for
-            1 up to x = 1, or ``"cauchy"`` for 1/(1 + x²). Or give any function of x
-            that is never negative.
+            1 up to x = 1 (and 1e-9 beyond, for round-off), or ``"cauchy"`` for
+            1/(1 + x²). Or give any function of x that is never negative.
         extinction_exponent
             The p in a patch's extinction rate, e / A^p: at least 0.
         emigration_exponent
@@ -418,7 +419,7 @@ class Landscape:
         count = len(self.area)
         checks.whole("the number of patches", count, 1, most)
         if not self._distances.symmetric:
-            label = "the number of patches with uneven distances"
+            label = "the number of patches, if distances differ by direction,"
             checks.whole(label, count, 1, most_if_directed)
 
     def _warn_of_units(self, alpha: float) -> None:

@@ -1,7 +1,7 @@
 """Dispersal kernels: how colonisation falls with distance.
 
 To add a kernel, add one line to `LOG_KERNELS`. Every method, the report and the
-explorer then accept its name, and the tests check it against the rules given there.
+explorer then accept its name, and the tests check it against the rule given there.
 """
 
 from collections.abc import Callable
@@ -13,17 +13,21 @@ from numpy.typing import ArrayLike
 from patchdyn import checks
 from patchdyn.checks import Array
 
+# A pair at exactly the dispersal range is linked. Round-off, which depends on the unit
+# and grows with the size of the coordinates, may put it this far beyond.
+_STEP_ROUND_OFF = 1e-9
+
 # Each kernel f as log f(x), for an array of x = alpha × distance. A logarithm keeps a
-# link such as exp(−900), which a float cannot. There are two rules: f never rises with
-# x, so that far pairs need no visit, and log f is −∞ at x = ∞.
+# link such as exp(−900), which a float cannot. There is one rule: f never rises with x,
+# so that far pairs need no visit.
 LOG_KERNELS: dict[str, Callable[[Array], Array]] = {
     "exponential": lambda x: -x,
     "gaussian": lambda x: -(x**2),
-    "step": lambda x: np.where(x <= 1, 0.0, -np.inf),
+    "step": lambda x: np.where(x <= 1 + _STEP_ROUND_OFF, 0.0, -np.inf),
     "cauchy": lambda x: -np.log1p(x**2),
 }
 
-# A reader's own f(x), written for arrays or for one number at a time.
+# A user's own f(x), written for arrays or for one number at a time.
 KernelFunction: TypeAlias = Callable[[Array], ArrayLike] | Callable[[float], float]
 # A name in LOG_KERNELS, or such a function.
 KernelShape: TypeAlias = str | KernelFunction
@@ -48,19 +52,29 @@ def log_kernel(kernel: KernelShape, alpha: float, distances: Array) -> Array:
         x[np.isfinite(x)] = 0
     else:
         x *= alpha
-    if isinstance(kernel, str):
+    if isinstance(kernel, str) and _vanishes_at_infinity(kernel):
+        # This saves picking out the finite distances, which is slow.
         return LOG_KERNELS[kernel](x)
 
     reachable = np.isfinite(x)
-    values = _own_kernel_values(kernel, x[reachable])
     logs = np.full(x.shape, -np.inf)
-    with np.errstate(divide="ignore"):
-        logs[reachable] = np.log(values)
+    if isinstance(kernel, str):
+        logs[reachable] = LOG_KERNELS[kernel](x[reachable])
+    else:
+        values = _own_kernel_values(kernel, x[reachable])
+        with np.errstate(divide="ignore"):
+            logs[reachable] = np.log(values)
     return logs
 
 
+def _vanishes_at_infinity(name: str) -> bool:
+    """Whether a named kernel's formula gives −∞ at x = ∞, and not NaN, say."""
+    with np.errstate(all="ignore"):
+        return bool(LOG_KERNELS[name](np.array([np.inf]))[0] == -np.inf)
+
+
 def _own_kernel_values(kernel: Callable[..., ArrayLike], x: Array) -> Array:
-    """A reader's own kernel at each x, checked to be finite and not negative."""
+    """A user's own kernel at each x, checked to be finite and not negative."""
     try:
         values = np.asarray(kernel(x.copy()))
         takes_arrays = values.shape == x.shape

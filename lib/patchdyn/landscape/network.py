@@ -1,4 +1,4 @@
-"""Seno's model on any directed links."""
+"""The model of Seno (1988), growth and migration among patches, on any links."""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -61,7 +61,8 @@ class Network:
     shares
         A square matrix, dense or sparse, whose entry [i, j] is the part of patch j's
         emigrants that head for patch i. No column sums to more than 1, and what falls
-        short of 1 is lost.
+        short of 1 is lost. The column is the source, whereas in
+        `Landscape.from_distances` the row is.
     names
         A different name for each patch. By default they are "1", "2" and so on.
     xy
@@ -219,6 +220,12 @@ class Network:
     def _fastest_flow(self) -> float:
         """The largest rate at which a patch's animals leave it and survive."""
         return float((self.P * self.S).max())
+
+    def _rate_without(self, removed: Indices) -> float:
+        """The growth rate if all who head for the ``removed`` patches are lost."""
+        self._check_size(1, MOST_PATCHES)
+        kept = np.delete(np.arange(len(self.R)), removed)
+        return self._rate_among(kept, self.matrix())
 
     def _rate_among(self, kept: Indices, matrix: sparse.csr_array) -> float:
         """The growth rate if all who leave the ``kept`` patches are lost."""

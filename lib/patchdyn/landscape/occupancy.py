@@ -1,11 +1,14 @@
-"""The resting state: the largest solution of p = S / (S + δ), where S = M p.
+"""The resting state: the largest solution of o = S / (S + δ), where S = M o.
 
-S is the colonisation that each patch receives, and δ is the threshold e/c. The right
-side, m, rises with p and is concave. Newton's method from p = 1 therefore falls to that
-solution and never passes it (monotone Newton iteration). It does so however near δ is
-to the capacity, where repeating the formula itself would crawl. Each step solves
+Here o is each patch's chance of being occupied, S is the colonisation that it receives,
+and δ is the threshold e/c.
 
-    (I − J) × (the fall in p) = p − m,   where J = diag((1 − m)² / δ) M.
+The right side, m, rises with o and is concave. Newton's method from o = 1 therefore
+falls to that solution and never passes it (monotone Newton iteration). It does so
+however near δ is to the capacity, where repeating the formula itself would crawl. Each
+step solves
+
+    (I − J) × (the fall in o) = o − m,   where J = diag((1 − m)² / δ) M.
 
 A tiny chance can matter. A huge patch that is hardly ever occupied may still be the
 main source for its neighbours, and a trickle upstream may grow all down a one-way
@@ -42,10 +45,10 @@ _TOLERANCE = 1e-10
 _STEP_RESIDUAL = 1e-6
 # Entries of their answer below this share of the largest may be mostly that error.
 _RESOLVED = 1e-4
-# A difference between p and m below this share of p is round-off.
+# A difference between o and m below this share of o is round-off.
 _ROUND_OFF = 2e-15
 # Tiles keep links down to exp(−300) of the strongest. That is ample for a solution
-# that needs links down to the exponential of minus this.
+# that needs them down to exp(−230), about 1e-100, of the capacity.
 _WIDEST_LOG_RANGE = 230
 
 # A chance below this that is still falling, and supplies no settled patch, counts as 0.
@@ -94,14 +97,14 @@ def without_extinction(matrix: ColonisationMatrix) -> Array:
 
 
 def _in_given_order(values: Array, matrix: ColonisationMatrix) -> Array:
-    """Values that are in the solvers' order of the patches, put in the reader's."""
+    """Values that are in the solvers' order of the patches, put in the user's."""
     return values[np.argsort(matrix.distances.order)]
 
 
 class _SymmetricNewton:
     """Newton's method with M = T W T⁻¹ (see `matrix`), by conjugate gradients.
 
-    The products act on p / T. An error there that is small for the patch with the least
+    The products act on o / T. An error there that is small for the patch with the least
     T may be large for that with the greatest, and every tolerance allows for that.
     """
 
@@ -111,13 +114,16 @@ class _SymmetricNewton:
         self.matrix = matrix
         self.log_threshold = math.log(threshold)
         linked = matrix.log_weights > -np.inf
-        # With no area a patch sends nobody, but an exponent of 0 still lets it receive.
+        # If the extinction exponent alone is 0, a patch with no area receives colonists
+        # (0⁰ = 1) but sends none. Its weight is 0, so W leaves it out.
         self.receivers = np.flatnonzero(~linked & (matrix.log_receiving > -np.inf))
 
         log_t = matrix.log_receiving[linked] - matrix.log_weights[linked]
-        # The most by which any chance changes, for a change of 1 in p / T.
+        # The most by which any chance changes, for a change of 1 in o / T.
         log_greatest = log_t.max()
         if len(self.receivers):
+            # A receiver's S is Σ wⱼ f × (oⱼ / Tⱼ), and its chance changes by at most
+            # 1/δ of a change in S. So w / δ plays the part of T, taking f as up to 1.
             log_receivers = matrix.log_weights.max() - self.log_threshold
             log_greatest = max(log_greatest, log_receivers)
         log_scaling = np.zeros(len(linked))
@@ -134,41 +140,47 @@ class _SymmetricNewton:
 
     def solve(self) -> Array:
         """Each patch's occupancy."""
-        p = np.ones(self.links.size)
+        o = np.ones(self.links.size)
         for _ in range(_PLAIN_STEPS):
-            p = self._right_side(p)
-        steps = iter(range(_MOST_NEWTON_STEPS + _STEPS_A_PATCH * len(p)))
-        for _ in progress("Settling occupancy", len(p), steps):
-            fall, doubt = self._step(p)
-            p = (p - fall).clip(0, 1)
-            if max(np.abs(fall).max(), doubt) <= _TOLERANCE * p.max():
-                return self._with_receivers(_in_given_order(p, self.matrix))
+            o = self._right_side(o)
+        steps = iter(range(_MOST_NEWTON_STEPS + _STEPS_A_PATCH * len(o)))
+        for _ in progress("Settling occupancy", len(o), steps):
+            fall, left_out = self._step(o)
+            o = (o - fall).clip(0, 1)
+            if max(np.abs(fall).max(), left_out) <= _TOLERANCE * o.max():
+                return self._with_receivers(_in_given_order(o, self.matrix))
         raise SolverError(_UNSETTLED)
 
-    def _right_side(self, p: Array) -> Array:
+    def _right_side(self, o: Array) -> Array:
         """m = S / (S + δ)."""
-        colonisation = self.scaling * self.links.times(p / self.scaling)
+        colonisation = self.scaling * self.links.times(o / self.scaling)
         return colonisation / (colonisation + self.delta)
 
-    def _step(self, p: Array) -> tuple[Array, float]:
-        """The fall in p, and the most that may be missing from it at any patch.
+    def _step(self, o: Array) -> tuple[Array, float]:
+        """The fall in o, and the most that was left out of it at any patch.
 
-        With R = diag(1 − m) / √δ, the fall is p − m + T R z, where z solves the
-        symmetric system (I − R W R) z = R W T⁻¹ (p − m).
+        With R = diag(1 − m) / √δ, the fall is o − m + T R z, where z solves the
+        symmetric system (I − R W R) z = R W T⁻¹ (o − m).
+
+        The error of z goes with its largest entry, and where T is large it could carry
+        a chance past the solution. So small entries are set to zero. Such a patch takes
+        the plain step to m, which never passes the solution. T is scaled to at most 1,
+        so what it forgoes is at most the cutoff times the largest R, and `solve` goes
+        on until that is negligible too. The cutoff itself, `_RESOLVED`, is a heuristic.
         """
-        mapped = self._right_side(p)
-        excess = p - mapped
+        mapped = self._right_side(o)
+        excess = o - mapped
         # Round-off at a patch with a small T would drown the excess of all the others.
-        excess[np.abs(excess) <= _ROUND_OFF * p] = 0
+        excess[np.abs(excess) <= _ROUND_OFF * o] = 0
         r = (1 - mapped) / math.sqrt(self.delta)
         z = self._conjugate_gradients(r, r * self.links.times(excess / self.scaling))
-        doubt = 0.0
+        left_out = 0.0
         if self.scaling.min() < 1:
             # Small entries wait for a later step, when the large ones have settled.
             unresolved = _RESOLVED * np.abs(z).max()
             z[np.abs(z) < unresolved] = 0
-            doubt = unresolved * r.max()
-        return excess + self.scaling * r * z, doubt
+            left_out = unresolved * r.max()
+        return excess + self.scaling * r * z, left_out
 
     def _conjugate_gradients(self, r: Array, right_side: Array) -> Array:
         """The z that solves (I − R W R) z = ``right_side``."""
@@ -184,17 +196,17 @@ class _SymmetricNewton:
             raise SolverError("a step towards the occupancy did not converge")
         return unit * z
 
-    def _with_receivers(self, p: Array) -> Array:
+    def _with_receivers(self, o: Array) -> Array:
         """The chances, with those of the patches that only receive filled in."""
         if len(self.receivers) == 0:
-            return p
-        sources = np.flatnonzero(p > 0)
-        log_sent = self.matrix.log_sending[sources] + np.log(p[sources])
+            return o
+        sources = np.flatnonzero(o > 0)
+        log_sent = self.matrix.log_sending[sources] + np.log(o[sources])
         for tile in split_in_tiles(self.receivers):
             log_kernels = self.matrix.log_dispersal(tile, sources)[:, len(tile) :]
             log_colonisation = logsumexp(log_kernels + log_sent, axis=1)
-            p[tile] = expit(log_colonisation - self.log_threshold)
-        return p
+            o[tile] = expit(log_colonisation - self.log_threshold)
+        return o
 
 
 class _LogNewton:
@@ -214,45 +226,49 @@ class _LogNewton:
                 "with areas and a threshold so far apart in size, every link counts, "
                 f"and {error}"
             ) from None
-        self.gains = by_source.transposed()  # M / δ
+        self.links = by_source.transposed()  # M / δ
 
     def solve(self) -> Array:
         """Each patch's occupancy."""
-        size = self.gains.size
-        log_p = np.log(self._plain_steps())
+        size = self.links.size
+        log_o = np.log(self._plain_steps())
         steps = iter(range(_MOST_NEWTON_STEPS + _STEPS_A_PATCH * size))
         for _ in progress("Settling occupancy", size, steps):
-            relative = self.gains.rescaled(log_p)
+            relative = self.links.rescaled(log_o)
             log_sums = relative.log_row_sums()
-            log_change = self._step(log_p, relative, log_sums)
-            log_p = log_p + log_change
+            log_change = self._step(log_o, relative, log_sums)
+            log_o = log_o + log_change
 
             falling = log_change < -_TOLERANCE
-            vanishing = log_p < math.log(_VANISHING)
-            if vanishing[falling].all() and not _supply(falling, relative, log_sums):
-                return _in_given_order(np.where(falling, 0, np.exp(log_p)), self.matrix)
+            vanished = (log_o[falling] < math.log(_VANISHING)).all()
+            if vanished and not _supplies_others(falling, relative, log_sums):
+                return _in_given_order(np.where(falling, 0, np.exp(log_o)), self.matrix)
         raise SolverError(_UNSETTLED)
 
     def _plain_steps(self) -> Array:
         """A start for Newton's method that lies above the solution."""
-        capped = np.minimum(self.gains.logs.data, _LOG_SATURATING)
-        gains = self.gains.with_logs(capped).floats()
-        p = np.ones(self.gains.size)
+        capped = np.minimum(self.links.logs.data, _LOG_SATURATING)
+        links = self.links.with_logs(capped).floats()
+        o = np.ones(self.links.size)
         for _ in range(_PLAIN_STEPS):
-            pressure = gains @ p
-            p = np.maximum(pressure / (pressure + 1), _VANISHING)
-        return p
+            pressure = links @ o
+            o = np.maximum(pressure / (pressure + 1), _VANISHING)
+        return o
 
-    def _step(self, log_p: Array, relative: LogMatrix, log_sums: Array) -> Array:
-        """The change in log p, from the form with no subtraction: (I − J) p′ = m².
+    def _step(self, log_o: Array, relative: LogMatrix, log_sums: Array) -> Array:
+        """The change in log o, from the form with no subtraction: (I − J) o′ = m².
 
-        ``relative`` is M / δ in units of p, and its rows sum to S / (δ p).
+        ``relative`` is M / δ in units of o, and its rows sum to S / (δ o).
+
+        The unknown is o′ / o, which is 1 less the fall. Damping by d is meant for the
+        fall: ((1 + d) I − J) × fall = 1 − m / o. In terms of o′ / o that puts d on the
+        right side too, and so the step is shortened but the solution is not moved.
         """
-        log_empty = -np.logaddexp(0, log_sums + log_p)  # 1 − m
-        log_ratio = log_sums + log_empty  # m / p
-        jacobian = relative.times(2 * log_empty).floats()
+        log_empty = -np.logaddexp(0, log_sums + log_o)  # 1 − m
+        log_ratio = log_sums + log_empty  # m / o
+        jacobian = relative.times_exp(2 * log_empty).floats()
         jacobian.data[jacobian.data < _NEGLIGIBLE_SLOPE] = 0
-        right_side = np.exp(2 * log_ratio + log_p)
+        right_side = np.exp(2 * log_ratio + log_o)
         for damping in _DAMPINGS:
             with suppress(OverflowError):
                 factors = factor_shifted(jacobian, 1 + damping)
@@ -262,9 +278,9 @@ class _LogNewton:
         raise SolverError("a step towards the occupancy is singular")
 
 
-def _supply(sources: Mask, links: LogMatrix, log_sums: Array) -> bool:
+def _supplies_others(sources: Mask, links: LogMatrix, log_sums: Array) -> bool:
     """Whether some patches give any other a noticeable share of its colonists."""
     if not sources.any():
         return False
-    shares = links.times(-log_sums).floats() @ sources.astype(float)
+    shares = links.times_exp(-log_sums).floats() @ sources.astype(float)
     return bool((shares[~sources] > _TOLERANCE).any())

@@ -170,6 +170,8 @@ class _Sides:
         tips[owners[is_tip]] = ends[0, is_tip]
 
         # How much further each end is than the tip, from the box's best corner for it.
+        # Seen from v, |end − v|² − |tip − v|² = |end|² − |tip|² − 2 v·(end − tip). The
+        # corners lie half a width from the centre, so 2 v is the box's whole width.
         best_corner_gain = np.abs(ends - tips[owners]) @ (box.high - box.low)
         excess = squares - tip_squares - best_corner_gain
         # Along a side, a squared distance sags by at most (length / 2)².

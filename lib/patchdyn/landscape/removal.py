@@ -3,6 +3,12 @@
 Symmetric links have a formula for all the losses at once: see `secular`. Otherwise
 each patch is removed in fact. Few need be, since a patch whose left and right
 eigenvector entries multiply to πᵢ costs at most πᵢ / max π.
+
+To see why, scale the matrix to a root of 1 and balance it with its right eigenvector.
+Its rows then sum to 1: it is a Markov chain, with the stationary distribution π. A
+round trip from the patch j with the largest π visits i on average πᵢ / πⱼ times, so it
+avoids i with a chance c ≥ 1 − πᵢ / πⱼ. Each trip takes at least one step, so the chance
+of avoiding i for n steps is at least cⁿ. Hence the root without i is at least c.
 """
 
 import math
@@ -31,7 +37,7 @@ _RESIDUAL = 1e-10
 _RESTARTS = 100
 # A loss that is known to be within this of 0 or of 1 is not pursued.
 _NEGLIGIBLE_LOSS = 1e-9
-# Directed links with a root of 1 are balanced to this norm, safely above the root.
+# Directed links with a root of 1 are balanced to this 2-norm, just above the root.
 _BALANCED_NORM = 1 + 1e-6
 # Dense products are quicker for a matrix that is fuller than this.
 _DENSE_SHARE = 0.2
@@ -69,8 +75,9 @@ def losses(links: TiledMatrix) -> Array:
 def _nothing_to_lose(links: TiledMatrix) -> ValueError:
     """The error for links whose leading eigenvalue is zero."""
     return ValueError(
-        "area must be above 0 for at least two patches that can reach each other at "
-        f"alpha = {links.matrix.alpha:g}, or there is no capacity to lose"
+        f"there is no capacity to lose at alpha = {links.matrix.alpha:g}: the links "
+        "must form a loop, such as two patches that each reach the other, through "
+        "patches whose area is above 0"
     )
 
 
@@ -132,6 +139,7 @@ def _directed_losses(links: TiledMatrix) -> Array:
             return arnoldi(kept).root
         log_floor = math.log(_NEGLIGIBLE_LOSS)
         root = math.exp(perron.log_root(balanced.among(kept), log_floor))
+        # The floor comes back with round-off, which the 2 allows for.
         return root if root > 2 * _NEGLIGIBLE_LOSS else 0
 
     candidates = np.arange(size)

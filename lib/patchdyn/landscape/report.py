@@ -2,6 +2,8 @@
 
 import csv
 import io
+import math
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -63,11 +65,18 @@ def fate(margin: float) -> str:
     str
         "persists", "dies out" or "is just balanced".
 
+    Raises
+    ------
+    ValueError
+        If the margin is NaN.
+
     Examples
     --------
     >>> f"The population {fate(-0.2)}."
     'The population dies out.'
     """
+    if math.isnan(margin):
+        raise ValueError("margin must be a number, got nan")
     if margin > 0:
         return "persists"
     if margin < 0:
@@ -116,7 +125,8 @@ class Report:
     Raises
     ------
     ValueError
-        If ``model`` is of neither kind, or ``kernel`` is unknown.
+        If ``model`` is of neither kind, or a keyword is impossible. Each method raises
+        it too, for an impossible argument.
 
     Examples
     --------
@@ -136,6 +146,10 @@ class Report:
     ) -> None:
         if not isinstance(model, Landscape | Network):
             raise ValueError(f"model must be a Landscape or a Network, got {model!r}")
+        if isinstance(model, Landscape):
+            checks.number("extinction_exponent", extinction_exponent, 0)
+            checks.number("emigration_exponent", emigration_exponent, 0)
+            checks.flag("self_colonisation", self_colonisation)
         self.model = model
         self.settings = Settings(
             kernel=dispersal.checked(kernel),
@@ -200,14 +214,14 @@ class Report:
             measure for each patch, as the model's own method gives it. ``"order"``
             holds the patches' positions, the most important first.
         """
-        model = self.model
-        key = alpha if isinstance(model, Landscape) else 0
-        if key not in self._rankings:
-            if isinstance(model, Landscape):
-                self._rankings[key] = self._rank_landscape(model, alpha)
-            else:
-                self._rankings[key] = _rank_network(model)
-        return self._rankings[key]
+        alpha = self._checked_alpha(alpha)
+        if alpha not in self._rankings:
+            with noting(self.notes):
+                if isinstance(self.model, Landscape):
+                    self._rankings[alpha] = self._rank_landscape(self.model, alpha)
+                else:
+                    self._rankings[alpha] = _rank_network(self.model)
+        return self._rankings[alpha]
 
     def remaining(self, alpha: float, lost: int) -> float:
         """The capacity, or the growth rate, without the most important patches.
@@ -226,6 +240,7 @@ class Report:
             A landscape's capacity (by default, in area squared), or a network's growth
             rate (per unit of time).
         """
+        alpha = self._checked_alpha(alpha)
         lost = checks.whole("lost", lost, 0, len(self.model.names) - 1)
         key = (alpha, lost)
         if key not in self._remainders:
@@ -253,8 +268,11 @@ class Report:
         ndarray or None
             One chance for each patch. None for a network, or with no ``threshold``.
         """
+        alpha = self._checked_alpha(alpha)
+        lost = checks.whole("lost", lost, 0, len(self.model.names))
         if threshold is None or isinstance(self.model, Network):
             return None
+        threshold = checks.number("threshold", threshold, 0)
         key = (alpha, lost, threshold)
         if key not in self._occupancies:
             removed = self._top_patches(alpha, lost)
@@ -274,8 +292,8 @@ class Report:
         lost
             How many patches to remove from the top of the ranking.
         threshold
-            The species' e/c, the ratio of its extinction and colonisation constants,
-            in the unit of the capacity. None if it is not known.
+            The species' e/c, the ratio of its extinction and colonisation constants:
+            at least 0, in the unit of the capacity. None if it is not known.
 
         Returns
         -------
@@ -283,7 +301,7 @@ class Report:
             A sentence or two.
         """
         left = self.remaining(alpha, lost)
-        opening = f"Without the top {lost}, the" if lost else "The"
+        opening = f"Without the top {int(lost)}, the" if lost else "The"
         if isinstance(self.model, Network):
             return f"{opening} population {fate(left)}: its growth rate is {left:+.4g}."
         text = f"{opening} capacity is {left:.5g}"
@@ -292,6 +310,7 @@ class Report:
             text += f", {left / whole:.0%} of the whole"
         if threshold is None:
             return f"{text}. A species persists if its e/c is below that."
+        threshold = checks.number("threshold", threshold, 0, finite=False)
         return f"{text}. A species with e/c = {threshold:g} {fate(left - threshold)}."
 
     def rows(self, alpha: float) -> list[tuple[int, str, float]]:
@@ -333,10 +352,10 @@ class Report:
         rows : list of tuple
             Those of `rows`, each with its patch's occupancy if there is one.
         """
+        occupancy = self.occupancy(alpha, 0, threshold)
         ranking = self.ranking(alpha)
         header = ["rank", "name", ranking["measure"]]
         rows = self.rows(alpha)
-        occupancy = self.occupancy(alpha, 0, threshold)
         if occupancy is None:
             return header, list(rows)
         chances = occupancy[ranking["order"]].tolist()
@@ -410,6 +429,8 @@ class Report:
             The species' e/c, the ratio of its extinction and colonisation constants,
             in the unit of the capacity. With it, a landscape's table has occupancy.
         """
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"path must be the name of a file, got {path!r}")
         header, rows = self.table(alpha, threshold)
         text = io.StringIO()
         text.write(_BYTE_ORDER_MARK)
@@ -421,13 +442,22 @@ class Report:
         write_whole(Path(path), text.getvalue())
         print(f"Wrote {path}")
 
+    def _checked_alpha(self, alpha: float) -> float:
+        """A landscape's alpha, checked; 0 for a network, which ignores it."""
+        if isinstance(self.model, Network):
+            return 0
+        return checks.number("alpha", alpha, 0)
+
     def _rank_landscape(self, landscape: Landscape, alpha: float) -> Ranking:
         """Rank a landscape's patches by the share of the capacity lost with each."""
-        losses = np.zeros(len(landscape.names))
-        with noting(self.notes):
+        try:
+            # These are shares, so they exist even if the capacity underflows to 0.0.
+            losses = landscape.loss_if_removed(alpha, **self.settings)
+        except ValueError:
             if self.remaining(alpha, 0) > 0:
-                losses = landscape.loss_if_removed(alpha, **self.settings)
-            elif len(losses) > 1:
+                raise
+            losses = np.zeros(len(landscape.names))
+            if len(losses) > 1:
                 warnings.warn(
                     f"at alpha = {alpha:g} the capacity is zero, so no patch ranks "
                     "above another",
@@ -439,29 +469,29 @@ class Report:
     def _top_patches(self, alpha: float, count: int) -> Indices:
         """The positions of the ``count`` most important patches."""
         if count == 0:
-            # The ranking is costly, and itself needs the capacity with none removed.
+            # The ranking is costly, and a large model may be too large for it.
             return np.empty(0, dtype=np.intp)
         return self.ranking(alpha)["order"][:count]
 
     def _solve_without(self, alpha: float, lost: int) -> float:
         """The capacity or the growth rate without the top patches, afresh."""
         model = self.model
-        if isinstance(model, Network):
-            kept = np.sort(self.ranking(alpha)["order"][lost:])
-            return model._rate_among(kept, model.matrix())
         removed = self._top_patches(alpha, lost)
+        if isinstance(model, Network):
+            return model._rate_without(removed)
         return model.capacity(alpha, **self.settings, without=removed)
 
 
 def _rank_network(network: Network) -> Ranking:
     """Rank a declining network by the cheapest rescue, and any other by its losses."""
-    if len(network.names) == 1:
-        return Ranking(measure="loss", order=np.arange(1), values=np.zeros(1))
     rate = network.growth_rate()
     if rate < 0:
         needed = network.rescue_growth()
         order = np.argsort(_to_ranked_digits(needed), kind="stable")
         return Ranking(measure="rescue_growth", order=order, values=needed)
+    if len(network.names) == 1:
+        # Without its only patch a network has no growth rate to compare.
+        return Ranking(measure="loss", order=np.arange(1), values=np.zeros(1))
     losses = network.loss_if_removed()
     # A loss is a difference of two rates, so its round-off goes with their size.
     order = np.argsort(-_to_ranked_digits(losses + rate), kind="stable")

@@ -10,11 +10,17 @@ characteristic polynomial of W without patch i. With every eigenpair in hand, th
 settles it: see `losses_from_all_modes`.
 
 A large W gives up only a few leading eigenpairs cheaply. The rest of the sum is then
-bracketed, after Golub and Meurant. Lanczos steps that start from patch i turn it into
-a continued fraction. Cut short, the fraction is the Gauss quadrature rule, and is too
-small. Closed with a node above all the remaining eigenvalues, it is the Gauss-Radau
-rule, and is too large. Most patches need one step before the two agree: see
-`losses_from_bounds`.
+bracketed, after Golub and Meurant. It is a weighted sum of g(λ) = 1/(z − λ) over
+eigenvalues that we do not know. But n Lanczos steps from patch i give n stand-ins for
+them, with weights, that yield the right sum for every polynomial of degree below 2n.
+This is the Gauss quadrature rule. The Gauss-Radau rule adds one more stand-in, at a
+ceiling above all the remaining eigenvalues, and is right for degree 2n too.
+
+Each rule in effect replaces g by a polynomial that touches it at the stand-ins. Every
+derivative of g is positive below z, so the error of that polynomial has the sign of
+Π (λ − stand-in)² for Gauss, and of that times (λ − ceiling) for Gauss-Radau. The first
+sum is therefore too small, and the second too large. Both are computed as continued
+fractions, and most patches need one step before they agree: see `losses_from_bounds`.
 """
 
 from collections.abc import Callable
@@ -123,7 +129,8 @@ class _Remainder(NamedTuple):
     def ceiling(self, restarts: int, rng: np.random.Generator) -> float:
         """A number just above every remaining eigenvalue.
 
-        It must be measured, since Lanczos's method can miss a copy of a tied one.
+        It must be measured, since Lanczos's method can miss a copy of a tied one. A
+        random start makes it very unlikely, but not impossible, to miss one here too.
         """
         first = self.modes.values[-1]
 
@@ -226,6 +233,7 @@ class _Quadrature:
         def radau(z: Array) -> Array:
             return mass * _continued_fraction(z, steps, 1 / (z - closing))
 
+        # A smaller sum crosses zero at a smaller z, which is a larger loss.
         most = _solve(self.values, self.weights[patches], gauss)
         least = _solve(self.values, self.weights[patches], radau)
         return (most + least) / 2, np.abs(most - least) > TOLERANCE

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Source:
-    """What a reader took from a file: check it to see that the file was understood.
+    """What was taken from a file: check it to see that the file was understood.
 
     `read_patches` and `read_network` leave one in the ``source`` of their model.
 

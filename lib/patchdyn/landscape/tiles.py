@@ -26,7 +26,7 @@ from patchdyn.checks import Array, Indices
 from patchdyn.landscape.dispersal import log_kernel
 from patchdyn.landscape.matrix import ColonisationMatrix
 from patchdyn.numerics.elimination import MOST_FILL
-from patchdyn.numerics.krylov import lanczos as lanczos  # released under this module
+from patchdyn.numerics.krylov import lanczos as lanczos  # kept for old imports
 from patchdyn.numerics.logmatrix import LogMatrix
 
 # Half of the 1e-11 that the capacity may lose. `sparse` may use the other half.
@@ -193,7 +193,7 @@ class TiledMatrix:
         return of_matrix, of_square
 
 
-Kernel = TiledMatrix  # released under this name
+Kernel = TiledMatrix  # an earlier name, kept for old imports; no dispersal kernel
 
 
 class _StripBuilder:
@@ -206,7 +206,7 @@ class _StripBuilder:
         self.size = len(self.order)
         self.log_weights = matrix.log_weights[self.order]
         self.tiles = split_in_tiles(np.arange(self.size))
-        # A kernel with a name never rises, and is safe in threads. A reader's own
+        # A kernel with a name never rises, and is safe in threads. A user's own
         # function need be neither.
         self.kernel_is_named = isinstance(matrix.kernel, str)
 
@@ -261,7 +261,9 @@ class _StripBuilder:
         logs = self._log_strip(tile, others)
 
         log_peaks = logs.max(axis=0)
-        kept = log_peaks + math.log(len(tile)) / 2 > self.log_cutoff
+        # A column's norm is at most its largest entry times √(its length).
+        log_norm_bounds = log_peaks + math.log(len(tile)) / 2
+        kept = log_norm_bounds > self.log_cutoff
         kept[: len(tile)] = True
         if kept.mean() < _WORTH_TRIMMING:
             logs = logs.compress(kept, axis=1)

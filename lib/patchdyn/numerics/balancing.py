@@ -23,7 +23,8 @@ from patchdyn.numerics.logmatrix import LogMatrix
 # The widest ratio allowed within a vector. What underflows, below 1e-308, then adds
 # less than 1e-58 of the matrix's unit to any row.
 _WIDEST_RATIO = 1e250
-# A z this far below the unit is still far above that 1e-58. A lower needs a new unit.
+# The least z to try on a matrix whose row sums are about 1: it is still far above that
+# 1e-58. To go lower, balance for this z, divide the matrix by its new size, and repeat.
 LEAST_SHIFT = 1e-30
 # Each step can undo a bias of up to _WIDEST_RATIO.
 MOST_STEPS = 2000
@@ -62,8 +63,11 @@ def midway(low: float, high: float) -> float:
 def balance_rows(matrix: Metzler, target: float) -> Metzler | None:
     """A similar matrix with row sums up to ``target``; None unless its root is lower.
 
-    If x is too wide for floats, the scaling is done in stages, with z falling from
-    the largest row sum to the target.
+    The nearer z is to the root, the wider the range of x. If the x for the target is
+    too wide for floats, the scaling is built up in stages. A failed stage is halved,
+    by moving z back towards the largest row sum, where x is narrow. One that works
+    brings every row sum below its z, and the next starts from there and goes twice as
+    far. No bound on the number of stages is proved: `MOST_STEPS` ends the search.
     """
     z = target
     entries = matrix.floats()
@@ -85,33 +89,38 @@ def balance_rows(matrix: Metzler, target: float) -> Metzler | None:
         if z == target:
             return matrix
         entries = matrix.floats()
-        # That stage worked, so try one twice as long.
+        # Twice as far: as a ratio if the target is positive, else as a difference.
         stage = abs(largest_sum - z)
         z = max(target, z / (1 + stage / z) ** 2 if target > 0 else z - 2 * stage)
     raise SolverError(OUT_OF_RANGE)
 
 
 def balance_norm(matrix: LogMatrix, target: float) -> LogMatrix:
-    """A similar matrix with a norm of at most ``target``, which exceeds its root.
+    """A similar matrix with a 2-norm of at most ``target``, which exceeds its root.
 
-    It is the geometric mean of the matrix with balanced rows and that with balanced
-    columns, which makes a biased chain symmetric.
+    Each entry is the geometric mean of that with balanced rows and that with balanced
+    columns, which makes a biased chain symmetric. By the Cauchy-Schwarz inequality,
+    the norm is at most √(the one's largest row sum × the other's largest column sum).
     """
-    by_rows = _balance_from_afar(matrix, target)
-    by_columns = _balance_from_afar(matrix.transposed(), target).transposed()
+    by_rows = _balance_at_any_size(matrix, target)
+    by_columns = _balance_at_any_size(matrix.transposed(), target).transposed()
     ordered = LogMatrix(by_rows.logs.sorted_indices())
     return ordered.with_logs((ordered.logs.data + by_columns.logs.data) / 2)
 
 
-def _balance_from_afar(matrix: LogMatrix, target: float) -> LogMatrix:
-    """`balance_rows` for row sums that may be far beyond the range of floats."""
+def _balance_at_any_size(matrix: LogMatrix, target: float) -> LogMatrix:
+    """`balance_rows` for row sums that may be far beyond the range of floats.
+
+    Each round divides the matrix by its largest row sum, and brings the sums down by a
+    factor of up to 1 / `LEAST_SHIFT`. The last round reaches the target.
+    """
     for _ in range(MOST_STEPS):
         log_unit = max(matrix.log_row_sums().max(), math.log(target))
         z = max(target * math.exp(-log_unit), LEAST_SHIFT)
-        balanced = balance_rows(Metzler.of_flows(matrix.times(-log_unit)), z)
+        balanced = balance_rows(Metzler.of_flows(matrix.times_exp(-log_unit)), z)
         if balanced is None:
             break
-        matrix = balanced.flows.times(log_unit)
+        matrix = balanced.flows.times_exp(log_unit)
         if z > LEAST_SHIFT:
             return matrix
     raise SolverError(OUT_OF_RANGE)

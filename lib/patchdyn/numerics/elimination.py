@@ -28,7 +28,7 @@ _DENSE_SHARE = 0.1
 class Factors(NamedTuple):
     """The LU factors of zI − M: a solver, and a search for their least entry in size.
 
-    Zeros are passed over. If the rest are not tiny, nothing has underflowed.
+    That search passes over zeros. It lets a caller rule out underflow.
     """
 
     solve: Callable[[Array], Array]

@@ -49,8 +49,8 @@ class LogMatrix:
         """These rows and the same columns."""
         return LogMatrix(self.logs[members][:, members])
 
-    def times(self, log_factor: float | Array) -> "LogMatrix":
-        """The matrix multiplied by one factor, or each row by its own."""
+    def times_exp(self, log_factor: float | Array) -> "LogMatrix":
+        """The matrix times exp(log_factor), which is one number or one for each row."""
         if isinstance(log_factor, np.ndarray):
             log_factor = self._by_row(log_factor)
         return self.with_logs(self.logs.data + log_factor)

@@ -29,13 +29,16 @@ from patchdyn.numerics.balancing import (
     is_in_range,
     midway,
 )
-from patchdyn.numerics.elimination import MOST_FILL as MOST_FILL  # released here
+from patchdyn.numerics.elimination import MOST_FILL as MOST_FILL  # kept for old imports
 from patchdyn.numerics.elimination import factor_shifted, irreducible_blocks
 from patchdyn.numerics.errors import SolverError
 from patchdyn.numerics.logmatrix import LogMatrix
 
-# The bracket of a growth rate is closed at this share of the flows: ten roundings.
+# The bracket of a growth rate is closed at this share of the flows. It is about ten
+# times the spacing of floats near 1, so round-off cannot keep the bracket open.
 _RATE_TOLERANCE = 2e-15
+# In the unit of `_in_units_of_flow`, the largest outflow lies between this and 1.
+_LEAST_OUTFLOW = 0.5
 # The bracket of a root is closed at this share of the root itself.
 _ROOT_TOLERANCE = 1e-13
 # A growth rate below this share of the flows has no sign that can be trusted.
@@ -64,7 +67,7 @@ def growth_rate(matrix: sparse.csr_array) -> float:
     rate = matrix.diagonal().max()
     for members in irreducible_blocks(matrix):
         block, unit = _in_units_of_flow(matrix[members][:, members])
-        found = _block_root(block, rate / unit, _RATE_TOLERANCE, scale=0.5)
+        found = _block_root(block, rate / unit, _RATE_TOLERANCE, _LEAST_OUTFLOW)
         if found > rate / unit:
             flow = block.flows.floats().sum(axis=0).max()
             rate = max(rate, 0) if abs(found) < _ROUND_OFF * flow else found * unit
@@ -123,25 +126,37 @@ def _log_block_root(block: LogMatrix, log_floor: float) -> float:
     for _ in range(MOST_STEPS):
         log_sums = block.log_row_sums()
         log_largest = float(log_sums.max())
-        block = block.times(-log_largest)
+        block = block.times_exp(-log_largest)
         log_unit += log_largest
         if log_unit <= log_floor:
             return log_floor
 
         matrix = Metzler.of_flows(block)
         floor = math.exp(max(log_floor - log_unit, log_sums.min() - log_largest))
-        balanced = balance_rows(matrix, LEAST_SHIFT) if floor < LEAST_SHIFT else None
-        if balanced is None:
-            root = _block_root(matrix, max(floor, LEAST_SHIFT), _ROOT_TOLERANCE, 0)
-            return max(log_floor, log_unit + math.log(root))
-        block = balanced.flows
+        if floor < LEAST_SHIFT:
+            balanced = balance_rows(matrix, LEAST_SHIFT)
+            if balanced is not None:
+                # The root is below LEAST_SHIFT, and so are the new row sums.
+                block = balanced.flows
+                continue
+            # Balancing fails only for a root that is at least the target.
+            floor = LEAST_SHIFT
+        root = _block_root(matrix, floor, _ROOT_TOLERANCE, absolute_below=0)
+        return max(log_floor, log_unit + math.log(root))
     raise SolverError(OUT_OF_RANGE)
 
 
-def _block_root(block: Metzler, floor: float, tolerance: float, scale: float) -> float:
+def _block_root(
+    block: Metzler, floor: float, tolerance: float, absolute_below: float
+) -> float:
     """The larger of ``floor`` and the Perron root of an irreducible block.
 
-    The error is ``tolerance`` times the larger of ``scale`` and the root.
+    The error is ``tolerance`` times the larger of ``absolute_below`` and the root.
+
+    A trial far below the top of the bracket may overflow, and one nearer is safer once
+    the block is balanced for the top. So ``reach`` shortens the step after a failure
+    and restores it after a success. The factors 4 and 2 are a heuristic: they let it
+    shrink when the two alternate. They affect the number of trials, not the bounds.
     """
     entries = block.floats()
     bracket = _first_bracket(entries, floor)
@@ -149,9 +164,10 @@ def _block_root(block: Metzler, floor: float, tolerance: float, scale: float) ->
     reach = 1.0
     for _ in range(MOST_STEPS):
         low, high, _ = bracket
-        if high - low <= tolerance * max(scale, abs(high)):
+        if high - low <= tolerance * max(absolute_below, abs(high)):
             return low
-        middle = midway(low, high) if low > scale else (low + high) / 2
+        # Where the error is relative, halve the bracket on a logarithmic scale.
+        middle = midway(low, high) if low > absolute_below else (low + high) / 2
         z = middle + (1 - reach) * (high - middle)
         with suppress(OverflowError):
             bracket = _narrowed(bracket, block, entries, z)
@@ -196,7 +212,11 @@ def _narrowed(
         vector = image / image.max()
 
     if high > z:
-        # No iterate was in range, so the pivots are the only evidence.
+        # No iterate was in range, so the pivots are the only evidence. Elimination
+        # multiplies entries of the two factors, and off the diagonal it adds terms of
+        # one sign. So the first product to underflow would have left a tiny entry, not
+        # yet zero, in a factor. (This assumes no pivot above 1e40, whose quotient could
+        # drop straight to zero.)
         weakest_flow = math.exp(block.flows.logs.data.min())
         if min(weakest_flow, factors.smallest_entry()) < _SAFE_FACTOR:
             raise OverflowError
