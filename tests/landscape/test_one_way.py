@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from landscape import exact
 from patchdyn import Landscape, Network, SolverError
+from patchdyn.landscape import leading, tiles
 
 pytestmark = pytest.mark.filterwarnings("ignore:alpha =")
 
@@ -195,3 +196,57 @@ def test_loops_that_amplify_and_damp_have_their_closed_form(seed, length):
 def test_growth_keeps_its_digits_when_nearly_every_emigrant_is_lost():
     pair = Network(R=1, P=1, S=1, shares=[[0, 1e-12], [4e-12, 0]])
     assert pair.growth_rate() == pytest.approx(2e-12, rel=1e-9, abs=0)
+
+
+@pytest.fixture
+def few_links(monkeypatch):
+    """Limits at which 300 patches stand for 7,000: not every link can be kept."""
+    monkeypatch.setattr(leading, "_MOST_FOR_EVERY_LINK", 0)
+    monkeypatch.setattr(tiles, "MOST_FILL", 20_000)
+
+
+@pytest.mark.filterwarnings("error:the capacity is only")
+def test_a_river_with_too_many_weak_links_has_its_capacity(few_links):
+    x = np.arange(300.0)
+    downstream = x - x[:, None]
+    # The bias is a diagonal rescaling, so it keeps the eigenvalues of the mean.
+    river = Landscape.from_distances(15 * np.abs(downstream) - downstream, 1)
+    unbiased = np.exp(-15 * np.abs(downstream)) - np.eye(300)
+    expected = np.linalg.eigvalsh(unbiased)[-1]
+    assert river.capacity(1) == pytest.approx(expected, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("too_many", [False, True])
+def test_a_weak_link_that_matters_is_included_or_else_warned_of(few_links, too_many):
+    count = 300
+    distances = np.full((count, count), 1e6 if too_many else np.inf)
+    distances[np.arange(count - 1), np.arange(1, count)] = 0
+    distances[1, 0] = 20
+    distances[-1, 0] = 900
+    land = Landscape.from_distances(distances, 1)
+    if too_many:
+        with pytest.warns(UserWarning, match="only a lower bound"):
+            assert land.capacity(1) == pytest.approx(math.exp(-10))
+    else:
+        # The characteristic equation has a term for each of the two loops.
+        z = land.capacity(1)
+        assert math.exp(-20) / z**2 + (math.exp(-3) / z) ** count == pytest.approx(1)
+        assert z == pytest.approx(math.exp(-3))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_capacity_holds_when_weak_links_are_first_left_out(few_links, seed):
+    distances, area, settings = wild(seed, 2 + seed % 4)
+    capacity = exact.root(exact.colonisation(distances, area, *settings))
+    found = Landscape.from_distances(distances, area).capacity(1, **keywords(*settings))
+    assert found == pytest.approx(float(capacity), rel=1e-11, abs=1e-320)
+
+
+def test_a_vanishing_threshold_needs_no_list_of_every_link(few_links):
+    xy = np.random.default_rng(0).uniform(0, 20, (300, 2))
+    area = np.r_[0, np.ones(299)]
+    assert Landscape(xy, area).occupancy(1, 1e-200).tolist() == area.tolist()
+    # A patch whose chance does depend on the threshold is not guessed at.
+    xy[1] = 300
+    with pytest.raises(SolverError, match="every link counts"):
+        Landscape(xy, area).occupancy(1, 1e-200)

@@ -218,6 +218,8 @@ class Landscape:
         -----
         UserWarning
             If ``alpha`` isolates the patches or merges them, as a slip of units would.
+            Also if the result is only a lower bound, which needs over 6,000 patches and
+            links that are all but one-way.
 
         Examples
         --------

@@ -50,6 +50,8 @@ _ROUND_OFF = 2e-15
 # Tiles keep links down to exp(−300) of the strongest. That is ample for a solution
 # that needs them down to exp(−230), about 1e-100, of the capacity.
 _WIDEST_LOG_RANGE = 230
+# A threshold at this share of the capacity leaves part of that range for the areas.
+_SMALL_THRESHOLD = 1e-80
 
 # A chance below this that is still falling, and supplies no settled patch, counts as 0.
 _VANISHING = 1e-30
@@ -72,7 +74,36 @@ def equilibrium(matrix: ColonisationMatrix, threshold: float, capacity: float) -
         newton = _SymmetricNewton(matrix, threshold, capacity)
         if newton.is_in_range:
             return newton.solve()
-    return _LogNewton(matrix, threshold).solve()
+    try:
+        log_newton = _LogNewton(matrix, threshold)
+    except ValueError as error:
+        saturated = _saturated(matrix, threshold, capacity)
+        if saturated is not None:
+            return saturated
+        raise SolverError(
+            "with areas and a threshold so far apart in size, every link counts, "
+            f"and {error}"
+        ) from None
+    return log_newton.solve()
+
+
+def _saturated(
+    matrix: ColonisationMatrix, threshold: float, capacity: float
+) -> Array | None:
+    """The occupancy at a threshold too small to tell from 0; None for any other.
+
+    Occupancy falls as the threshold rises. So if it is the same at 0 as at a larger
+    threshold, which needs fewer links, it is the same in between.
+    """
+    larger = _SMALL_THRESHOLD * capacity
+    if not matrix.distances.symmetric or larger <= threshold:
+        return None
+    newton = _SymmetricNewton(matrix, larger, capacity)
+    if not newton.is_in_range:
+        return None
+    least = newton.solve()
+    most = without_extinction(matrix)
+    return most if (most - least).max() <= _TOLERANCE else None
 
 
 def without_extinction(matrix: ColonisationMatrix) -> Array:
@@ -219,13 +250,7 @@ class _LogNewton:
     def __init__(self, matrix: ColonisationMatrix, threshold: float) -> None:
         self.matrix = matrix
         log_receiving = matrix.log_receiving - math.log(threshold)
-        try:
-            by_source = every_link(matrix, matrix.log_sending, log_receiving)
-        except ValueError as error:
-            raise SolverError(
-                "with areas and a threshold so far apart in size, every link counts, "
-                f"and {error}"
-            ) from None
+        by_source = every_link(matrix, matrix.log_sending, log_receiving)
         self.links = by_source.transposed()  # M / δ
 
     def solve(self) -> Array:

@@ -68,21 +68,37 @@ def split_in_tiles(patches: Indices) -> list[Indices]:
     return np.split(patches, range(_TILE, len(patches), _TILE))
 
 
-def every_link(matrix: ColonisationMatrix, log_from: Array, log_to: Array) -> LogMatrix:
-    """All of fromᵢ toⱼ f(α dᵢⱼ), with rows and columns in the distances' order."""
+def log_strips(
+    matrix: ColonisationMatrix, log_from: Array, log_to: Array
+) -> Iterator[tuple[Indices, Indices, Array]]:
+    """The rows, the columns and log(fromᵢ toⱼ f(α dᵢⱼ)) of each tile, kept nowhere.
+
+    Rows and columns are places in the distances' order.
+    """
     order = matrix.distances.order
-    size = len(order)
-    strips = []
-    count = 0
-    for tile in split_in_tiles(np.arange(size)):
-        others = np.delete(np.arange(size), tile)
+    for tile in split_in_tiles(np.arange(len(order))):
+        others = np.delete(np.arange(len(order)), tile)
         gaps = matrix.distances.lower_bounds(order[tile], order[others])
         others = others[np.isfinite(gaps)]
         columns = np.concatenate([tile, others])
         logs = matrix.log_dispersal(order[tile], order[others])
         logs += log_from[order[tile], None]
         logs += log_to[order[columns]]
-        i, j = np.nonzero(logs > -np.inf)
+        yield tile, columns, logs
+
+
+def every_link(
+    matrix: ColonisationMatrix,
+    log_from: Array,
+    log_to: Array,
+    log_cutoff: float = -math.inf,
+) -> LogMatrix:
+    """All the entries of `log_strips` above a cutoff; ``ValueError`` if too many."""
+    size = len(matrix.area)
+    strips = []
+    count = 0
+    for tile, columns, logs in log_strips(matrix, log_from, log_to):
+        i, j = np.nonzero(logs > log_cutoff)
         count = checks.whole("the number of links", count + len(i), 0, 2 * MOST_FILL)
         strips.append(
             sparse.csr_array((logs[i, j], (i, columns[j])), (len(tile), size))

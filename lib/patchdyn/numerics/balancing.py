@@ -35,10 +35,14 @@ OUT_OF_RANGE = "the links are too long and too one-sided to solve in floating po
 
 
 class Metzler(NamedTuple):
-    """The sum of ``flows``, which are never negative, and a diagonal of any sign."""
+    """The sum of ``flows``, which are never negative, and a diagonal of any sign.
+
+    ``log_scaling`` is the log x by which it has been balanced so far.
+    """
 
     flows: LogMatrix
     diagonal: Array
+    log_scaling: Array | float = 0.0
 
     @classmethod
     def of_flows(cls, flows: LogMatrix) -> "Metzler":
@@ -85,7 +89,9 @@ def balance_rows(matrix: Metzler, target: float) -> Metzler | None:
             continue
         if x is None:
             return None
-        matrix = matrix._replace(flows=matrix.flows.rescaled(np.log(x)))
+        log_x = np.log(x)
+        flows = matrix.flows.rescaled(log_x)
+        matrix = Metzler(flows, matrix.diagonal, matrix.log_scaling + log_x)
         if z == target:
             return matrix
         entries = matrix.floats()
@@ -102,27 +108,28 @@ def balance_norm(matrix: LogMatrix, target: float) -> LogMatrix:
     columns, which makes a biased chain symmetric. By the Cauchy-Schwarz inequality,
     the norm is at most √(the one's largest row sum × the other's largest column sum).
     """
-    by_rows = _balance_at_any_size(matrix, target)
-    by_columns = _balance_at_any_size(matrix.transposed(), target).transposed()
-    ordered = LogMatrix(by_rows.logs.sorted_indices())
-    return ordered.with_logs((ordered.logs.data + by_columns.logs.data) / 2)
+    by_rows = log_row_scaling(matrix, target)
+    by_columns = log_row_scaling(matrix.transposed(), target)
+    return matrix.rescaled((by_rows - by_columns) / 2)
 
 
-def _balance_at_any_size(matrix: LogMatrix, target: float) -> LogMatrix:
-    """`balance_rows` for row sums that may be far beyond the range of floats.
+def log_row_scaling(matrix: LogMatrix, target: float) -> Array:
+    """A log x that balances the row sums to ``target``, from any size at all.
 
     Each round divides the matrix by its largest row sum, and brings the sums down by a
     factor of up to 1 / `LEAST_SHIFT`. The last round reaches the target.
     """
+    log_x = np.zeros(matrix.size)
     for _ in range(MOST_STEPS):
         log_unit = max(matrix.log_row_sums().max(), math.log(target))
         z = max(target * math.exp(-log_unit), LEAST_SHIFT)
         balanced = balance_rows(Metzler.of_flows(matrix.times_exp(-log_unit)), z)
         if balanced is None:
             break
-        matrix = balanced.flows.times_exp(log_unit)
+        log_x += balanced.log_scaling
         if z > LEAST_SHIFT:
-            return matrix
+            return log_x
+        matrix = balanced.flows.times_exp(log_unit)
     raise SolverError(OUT_OF_RANGE)
 
 

@@ -45,13 +45,13 @@ def irreducible_blocks(matrix: sparse.csr_array) -> list[Indices]:
     ends = np.bincount(labels).cumsum()
     components = np.split(np.argsort(labels), ends[:-1])
     return [
-        members[_band_order(matrix[members][:, members])]
+        members[band_order(matrix[members][:, members])]
         for members in components
         if len(members) > 1
     ]
 
 
-def _band_order(block: sparse.csr_array) -> Indices:
+def band_order(block: sparse.csr_array) -> Indices:
     """An order that keeps entries near the diagonal (reverse Cuthill-McKee)."""
     size = block.shape[0]
     pattern = (abs(block) + abs(block.T) + sparse.eye_array(size)).tocsr()
