@@ -218,3 +218,13 @@ def test_multiprocessing_runs_its_initializer_in_each_worker(tmp_path):
     with parallel_config("multiprocessing", initializer=os.chdir, initargs=[tmp_path]):
         table = sweep(os.getcwd, [{}] * 3, 2, progress=False)
     assert set(table.result) == {str(tmp_path.resolve())}
+
+
+def test_a_renamed_output_overwrites_no_argument_and_no_other_output():
+    def outputs(**case):
+        return {"a": 3, "b": 4, "b_result": 5}
+
+    cases = [{"a": 0, "a_result": 1, "b": 2}]
+    (row,) = sweep(outputs, cases, n_jobs=1, progress=False).to_dict("records")
+    added = {"a_result_result": 3, "b_result_result": 4, "b_result": 5, "error": None}
+    assert row == cases[0] | added

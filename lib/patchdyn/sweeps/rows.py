@@ -53,11 +53,14 @@ def describe(error: BaseException) -> str:
 
 
 def _finished_row(case: Case, returned: object) -> Row:
-    """The row of a case that ran. No output overwrites an argument, or "error"."""
+    """The row of a case that ran. An output is renamed until it overwrites nothing."""
     outputs = returned if isinstance(returned, Mapping) else {"result": returned}
     row = dict(case)
     for name, output in outputs.items():
-        is_taken = name in case or name == "error"
-        row[f"{name}_result" if is_taken else name] = output
+        heading = name
+        if name in case or name == "error":
+            while heading in row or heading in outputs:
+                heading = f"{heading}_result"
+        row[heading] = output
     row["error"] = None
     return row

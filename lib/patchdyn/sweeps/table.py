@@ -51,8 +51,9 @@ def sweep(
     pandas.DataFrame
         A row for each case, in order. First come its arguments. Next come the entries
         of the dict that the function returned, or any other value under ``result``; a
-        name that is taken already gets the ending ``_result``. Last comes ``error``,
-        which is missing if the case ran, and otherwise gives the reason.
+        name that is taken already gets the ending ``_result``, as often as it takes to
+        be free. Last comes ``error``, which is missing if the case ran, and otherwise
+        gives the reason.
 
     Raises
     ------
