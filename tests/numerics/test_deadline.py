@@ -25,3 +25,12 @@ def test_finished_work_gives_its_value_or_its_own_error():
     assert within(60, lambda: 7) == 7
     with pytest.raises(ZeroDivisionError):
         within(60, lambda: 1 / 0)
+
+
+def test_an_inner_deadline_does_not_take_the_outer_one_for_its_own():
+    def work():
+        with suppress(TimeoutError):
+            within(60, stubborn)
+
+    with pytest.raises(TimeoutError, match="0.2 seconds"):
+        within(0.2, work)

@@ -14,16 +14,17 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 
-class _TimeIsUp(BaseException):
-    """Not an ``Exception``, so that the interrupted code cannot swallow it."""
-
-
 def within(seconds: float, work: Callable[[], Result]) -> Result:
     """The value of ``work()``, or a TimeoutError if it takes longer than ``seconds``.
 
     >>> within(60, lambda: sum(range(10)))
     45
     """
+
+    # Each call has a class of its own, so that a call within ``work`` lets it pass.
+    class TimeIsUp(BaseException):
+        """Not an ``Exception``, so that the interrupted code does not swallow it."""
+
     working_thread = ctypes.c_ulong(threading.get_ident())
     raise_in_thread = ctypes.pythonapi.PyThreadState_SetAsyncExc
     # The work and the timer race for this lock, and neither gives it back. So the timer
@@ -32,7 +33,7 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
 
     def interrupt() -> None:
         if finish_line.acquire(blocking=False):
-            raise_in_thread(working_thread, ctypes.py_object(_TimeIsUp))
+            raise_in_thread(working_thread, ctypes.py_object(TimeIsUp))
 
     timer = threading.Timer(seconds, interrupt)
     try:
@@ -42,7 +43,8 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
         finally:
             timer.cancel()
             if not finish_line.acquire(blocking=False):
-                # The timer won, so its exception must land here and not in the caller.
+                # The timer won. Once it has ended, its exception has been sent, and so
+                # is raised within the outer `try` and not later, in the caller.
                 timer.join()
-    except _TimeIsUp:
+    except TimeIsUp:
         raise TimeoutError(f"it took over {seconds:g} seconds") from None
