@@ -183,3 +183,23 @@ def test_a_migration_rate_with_no_value_is_blamed_on_its_own_species():
     model = PatchModel({"x": "1 - x", "y": "1 - y"}, {"x": 1, "y": "sqrt(D)"})
     with pytest.raises(ValueError, match=r"migration\['y'\].*no value at D = -1"):
         model.thresholds({}, [[0]], "D", (-1, 1))
+
+
+@pytest.mark.parametrize(
+    "growth",
+    [
+        {"x": "sqrt(x)*tanh(x)"},
+        {"x": "(x^0.1 + x^0.2)*tanh(x)"},
+        {"x": "x^2", "y": "-sqrt(y)"},
+    ],
+)
+def test_a_slope_that_tends_to_zero_does_not_make_extinction_stable(growth):
+    # x grows at every density above 0.
+    assert states(growth) == [(*[0] * len(growth), False)]
+
+
+@pytest.mark.parametrize("gain", ["log(1 + sqrt(x))^2", "sqrt(1 - exp(-x))*sqrt(x)"])
+def test_a_slope_that_cancels_near_zero_has_its_true_limit(gain):
+    # Each gain is x, to first order.
+    model = PatchModel({"x": f"{gain} - x/2"}, {"x": 1})
+    assert model.mode_growth({}, state=[0], kappas=[0]) == pytest.approx([0.5])

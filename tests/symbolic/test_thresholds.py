@@ -256,3 +256,18 @@ def test_slow_algebra_gives_way_to_the_search_with_a_warning(monkeypatch):
     monkeypatch.setattr(solvers, "Search", endless)
     with pytest.raises(ValueError, match="must take under"):
         turns({"n": "exp(-n) - p"}, (0, 1))
+
+
+@pytest.mark.parametrize(
+    ("local", "expected"),
+    [
+        ("x*(p - x)", [("invasion", 0)]),
+        ("p*(x - 1)", [("fold", 0)]),
+        ("(p - 0.5)^3*(x - 1)", [("fold", 0.5)]),
+        ("(p - 0.5)^2*(1 - x)", []),
+    ],
+)
+def test_a_jacobian_that_floats_round_to_singular_keeps_its_threshold(local, expected):
+    # At a state y = x, and the Jacobian's determinant is minus the slope of `local`.
+    growth = {"x": f"{local} + y - x", "y": "x - y"}
+    assert_are(turns(growth, (-1, 1)), *expected)

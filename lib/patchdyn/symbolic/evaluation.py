@@ -41,12 +41,15 @@ def in_floats(
 
 
 def in_many_digits(
-    expressions: Expressions, symbols: Symbols, point: Sequence[float | mpf]
+    expressions: Expressions,
+    symbols: Symbols,
+    point: Sequence[float | mpf],
+    digits: int = DIGITS,
 ) -> list[mpf] | None:
     """The expressions at one point; None unless all have a finite, real value."""
     function = _compiled(expressions, symbols, "mpmath")
     try:
-        with mpmath.workdps(DIGITS):
+        with mpmath.workdps(digits):
             results = [mpf(result) for result in function(*map(mpf, point))]
     except (ZeroDivisionError, TypeError):  # mpf raises the latter on a complex number.
         return None

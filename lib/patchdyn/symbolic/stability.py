@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from patchdyn.checks import Array, Mask
 from patchdyn.numerics.equilibrium import Equilibrium
-from patchdyn.symbolic import characteristic
+from patchdyn.symbolic import characteristic, evaluation
 from patchdyn.symbolic.evaluation import DIGITS
 from patchdyn.symbolic.system import System
 
@@ -34,11 +34,20 @@ Eigenvalues: TypeAlias = NDArray[np.inexact]
 EIGENVALUE_ERROR = 1e-7
 # A slope with no value at a density of 0, like that of √x, is followed towards 0 along
 # these densities. They fall by equal factors, as Aitken's rule needs.
-TRACE_DENSITIES = (1e-40, 1e-80, 1e-120)
+TINY_DENSITIES = (1e-40, 1e-80, 1e-120)
+# At the last of those, 1 − exp(−x) cancels 120 digits, and 1 − exp(−x²) twice as many.
+DIGITS_NEAR_ZERO = DIGITS + 240
 # Such a slope has reached its limit if the last step moves it by less than this share.
 SETTLED_SLOPE = 1e-30
+# A limit below this share of the last step is taken for 0, since its sign may be only
+# the error of Aitken's rule. The size is empirical: that error is near 1e-8 for the
+# slope x^0.1 + x^0.2, and far less for a single power or for x log x.
+ZERO_LIMIT = 1e-6
 # This stands for an infinite slope. It outweighs any other, and floats can multiply it.
 INFINITE_SLOPE = 1e50
+# mpmath calls a matrix singular if a pivot is below its precision times the matrix's
+# size. These digits leave room for slopes of very unequal sizes.
+SOLVING_DIGITS = 5 * DIGITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +134,28 @@ class UniformState:
         """This state, in the form that every model of the library returns."""
         return Equilibrium(self.densities, self._network_eigenvalues, self.stable)
 
+    def newton_step(self, value: float) -> Array | None:
+        """What one step of Newton's method adds to each present species' density.
+
+        The step heads for the state at another ``value`` of the parameter. It is None
+        if the growth has no value there, or the present species' Jacobian is singular.
+        It uses many digits, since beside a threshold floats can round a Jacobian to a
+        singular one.
+        """
+        system = self.system
+        growth = system.in_many_digits(system.growth, self.precise_densities, value)
+        present = self.present
+        if growth is None or not present.any():
+            return None
+        slopes = np.array(self._slopes).reshape(len(present), -1)
+        with mpmath.workdps(SOLVING_DIGITS):
+            jacobian = mpmath.matrix(slopes[np.ix_(present, present)])
+            try:
+                step = mpmath.lu_solve(jacobian, list(-np.array(growth)[present]))
+            except (ZeroDivisionError, TypeError):  # Either means that it is singular.
+                return None
+        return np.array(list(step), float)
+
     def _network_eigenvalues(self) -> Eigenvalues:
         return self.eigenvalues(self.system.kappas).ravel()
 
@@ -169,9 +200,11 @@ class UniformState:
             return slopes
 
         approach = []
-        for trace in TRACE_DENSITIES:
-            nearby = [trace if density == 0 else density for density in densities]
-            slopes = system.in_many_digits(system.slopes, nearby, self.value)
+        for tiny in TINY_DENSITIES:
+            nearby = [tiny if density == 0 else density for density in densities]
+            slopes = evaluation.in_many_digits(
+                system.slopes, system.symbols, [*nearby, self.value], DIGITS_NEAR_ZERO
+            )
             if slopes is None:
                 raise ValueError(
                     f"growth must have a slope at the state {self.densities}"
@@ -182,13 +215,19 @@ class UniformState:
 
 
 def _limit(first: mpf, second: mpf, third: mpf) -> mpf:
-    """Where three terms are heading, by Aitken's Δ² rule: exact for a + b xᵖ."""
+    """The limit of a slope, from its values at the three TINY_DENSITIES.
+
+    If the slope is a + b xᵖ, each step is the one before times a fixed ratio. Aitken's
+    Δ² rule sums that geometric series, and so gives a. Steps that do not shrink mean
+    that p < 0, or a logarithm, and the limit is infinite.
+    """
     last_step = third - second
     if abs(last_step) <= SETTLED_SLOPE * abs(third):
         return third
     if abs(last_step) >= abs(second - first):
         return mpmath.sign(last_step) * INFINITE_SLOPE
-    return third - last_step**2 / (third - 2 * second + first)
+    limit = third - last_step**2 / (third - 2 * second + first)
+    return limit if abs(limit) > ZERO_LIMIT * abs(last_step) else mpf(0)
 
 
 def _as_fraction(number: mpf) -> Fraction:

@@ -137,14 +137,10 @@ def _predicted_ratios(state: UniformState, far_value: float) -> Array:
     It comes from one step of Newton's method. Where two states cross, the nearest state
     on the far side may be the other one, and the step tells them apart.
     """
-    system = state.system
-    present = state.present
-    growth = system.in_many_digits(system.growth, state.precise_densities, far_value)
-    if growth is None:
-        return np.ones(present.sum())
-    jacobian = state.jacobian[np.ix_(present, present)]
-    step = np.linalg.solve(jacobian, np.array(growth, float)[present])
-    return 1 - step / state.densities[present]
+    step = state.newton_step(far_value)
+    if step is None:
+        return np.ones(state.present.sum())
+    return 1 + step / state.densities[state.present]
 
 
 def _match(
