@@ -55,9 +55,8 @@ def linked(shape: str, patches: int) -> sparse.csr_array:
     if shape == "complete":
         return sparse.csr_array(1 - np.eye(patches))
     one_way = sparse.eye_array(patches, k=1)
-    if (
-        shape == "ring" and patches > 2
-    ):  # The ends of a chain of two are linked already.
+    # The ends of a chain of two are linked already.
+    if shape == "ring" and patches > 2:
         one_way += sparse.eye_array(patches, k=patches - 1)
     return sparse.csr_array(one_way + one_way.T)
 

@@ -1,7 +1,14 @@
-"""A reader's own equations, on identical patches with symmetric links.
+"""Your own equations, on identical patches with symmetric links.
 
-Start with `model`, whose `PatchModel` is what a reader calls. A question about states
-or thresholds then passes through the groups of files below, in order.
+Start with `model`, which holds `PatchModel`. A question about states or thresholds then
+passes through the groups of files below, in order. They share a few words:
+
+- A *state* is an equilibrium with the same densities in every patch, none negative.
+- A *slope* is an entry of one patch's Jacobian.
+- A *value* is a value of the one parameter that is varied, which is written p.
+- A *mode* is an eigenvector of the links' Laplacian, and κ is its eigenvalue.
+- A *continuum* is a curve or surface of equilibria, all at one value.
+- A *share* is a fraction of a whole, and the *reader* is whoever types the model.
 
 Reading and running a model. Nothing here is particular to `PatchModel`.
 

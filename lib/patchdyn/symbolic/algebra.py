@@ -11,6 +11,8 @@ Take a harvested population, with growth n(1 − n) − p. Here u is n, and m = 
 The one eigenvalue is c = 1 − 2u. It is zero at u = 1/2, where m = p − 1/4, and the
 resultant is a multiple of just that: 4p − 1. So the only candidate is p = 1/4.
 
+In this file a *condition* is a polynomial that is zero where something happens.
+
 A candidate may be a false alarm, as when the shared root is complex or the state was
 unstable already. `thresholds` decides, from the states on its two sides.
 """
@@ -39,7 +41,8 @@ CANDIDATE_BITS = 56
 HALF_WIDTH = 1e-12
 # The relative error allowed for a density. u has 70 digits, of which some can cancel.
 DENSITY_ERROR = 1e-45
-# A sample of one mode in this many is enough to rule out most false alarms.
+# One mode in this many is tried first, since any that grows rules a candidate out. The
+# number is empirical, and affects only the speed.
 MODE_STRIDE = 32
 
 
@@ -54,14 +57,15 @@ def suits(system: System) -> bool:
 
 
 class Algebra:
-    """The `Solver` for a system that `suits` it. It solves once, for all values."""
+    """The exact `Solver`, for rational systems. It solves once, for all values."""
 
     def __init__(self, system: System) -> None:
         field, *densities, _parameter = sp.field(system.symbols, sp.ZZ)
         growth = [field.from_expr(rate) for rate in system.growth]
         self._migration = [field.from_expr(rate) for rate in system.migration]
         self._slopes = [rate.diff(x) for rate in growth for x in densities]
-        # The field keeps fractions in lowest terms, where x(1 − y/x) has a value at 0.
+        # The field cancels common factors: x(1 − y/x) becomes x − y. The states are
+        # solved for in that form, so they must be evaluated in it too, even at x = 0.
         self._system = replace(
             system,
             growth=tuple(rate.as_expr() for rate in growth),
@@ -106,10 +110,13 @@ class Algebra:
         self, branch: Branch, between: tuple[float, float]
     ) -> Iterator[float]:
         """The values of p at which a state on the branch may change."""
-        crossings = self._stability_conditions(branch)
+        crossings = self._crossing_conditions(branch)
         if not all(crossings):
-            return  # One holds at every p, so these states are never stable.
+            # One is the zero polynomial. So at every p an eigenvalue is 0, or two add
+            # up to 0, and these states are never stable.
+            return
 
+        # The mode κ = 0, which every network has, and the conditions that hold no κ.
         for condition in {*crossings, *self._existence_conditions(branch)}:
             yield from _roots_in_p(condition, 0.0, between)
 
@@ -132,8 +139,14 @@ class Algebra:
             conditions += branch.substitute([pole])
         return [_eliminate_u(branch, condition) for condition in conditions]
 
-    def _stability_conditions(self, branch: Branch) -> list[Polynomial]:
-        """Polynomials in p and κ, of which one is zero where a mode's growth is."""
+    def _crossing_conditions(self, branch: Branch) -> list[Polynomial]:
+        """Polynomials in p and κ, of which one is zero where a mode turns unstable.
+
+        Each boundary of stability is a polynomial in u, p and κ. Its remainder on the
+        minimal polynomial has the same zeros on the branch, and a lower degree in u.
+        The resultant then removes u. (The pseudo-remainder, ``prem``, adds the zeros of
+        the minimal polynomial's leading coefficient, which are candidates anyway.)
+        """
         # A factor in p alone is taken out at each step, and listed as a condition of
         # its own. Left in, it would be raised to a power, and slow all that follows.
         common_factor, matrix = self._mode_matrix(branch)

@@ -49,7 +49,8 @@ class Branch:
     Attributes
     ----------
     minimal
-        That polynomial in u and p, called the minimal polynomial. It has no factors.
+        That polynomial in u and p, called the minimal polynomial. It is irreducible,
+        so a polynomial that is zero along one of its roots u(p) is zero along all.
     numerators
         For each species, a polynomial in u and p.
     denominator
@@ -168,8 +169,13 @@ class _Elimination:
 
         With a new unknown t, the equation t q = 1 removes the solutions at which q is
         zero: this is Rabinowitsch's trick. Solutions at a pole go first, since they are
-        no states. If infinitely many remain, they are a continuum. The determinant of
-        the equations' Jacobian is zero all along one, so it goes next, and is returned.
+        no states. If infinitely many remain, they are a continuum. The equations do not
+        change along its tangent, so their Jacobian is singular there. Removing the
+        zeros of that determinant thus removes the continuum, and it is returned.
+
+        This has two costs. A repeated isolated solution of the same factors goes with
+        the continuum; being singular, it was not stable. And the basis counts complex
+        and negative solutions, so the continuum need not hold any state.
         """
         equations = [factor.as_expr() for factor in factors]
         basis = self._basis(equations, self.species)
@@ -193,8 +199,12 @@ class _Elimination:
         """Split finitely many solutions into branches.
 
         If this attempt's u does not give every unknown, each factor of its polynomial
-        joins the equations in turn, and the next attempt goes on from there. Each such
-        equation leaves fewer solutions to tell apart, and fewer repeated ones.
+        joins the equations in turn, and the next attempt goes on from there.
+
+        The attempts end. Once each density has had its turn as u, each obeys a
+        polynomial with no repeated root, so no solution is repeated (Seidenberg's
+        lemma). Then u = x + ky + k²z, with k rising. Two solutions have the same u
+        for at most two k, so some k tells them all apart, and the shape lemma holds.
         """
         if equations == [1]:  # The equation 1 = 0 has no solution.
             return
@@ -218,13 +228,13 @@ class _Elimination:
                 yield self._branch(minimal, [unknowns_in_u[x] for x in self.species])
 
     def _candidate_for_u(self, attempt: int) -> sp.Expr:
-        """Each density in turn, then x + 2y, x + 3y and so on: one must succeed."""
+        """Each density in turn, and then x + ky + k²z with k = ``attempt``."""
         if attempt < len(self.species):
             return self.species[attempt]
         return sum(attempt**i * x for i, x in enumerate(self.species))
 
     def _branch(self, minimal: Polynomial, densities: Sequence[sp.Expr]) -> Branch:
-        """The branch with these densities, in the lowest powers of u that serve."""
+        """The branch with these densities, each as its remainder on ``minimal``."""
         divisor = self._as_expression(minimal)
         reduced = [sp.rem(x, divisor, U_SYMBOL, domain=self.domain) for x in densities]
         # Clearing the denominators turns 1 into the common denominator itself.

@@ -1,6 +1,6 @@
 """Turn a formula's text into a sympy expression, without running any of it.
 
-sympy's own reader hands its text to ``eval``, and takes E, I and gamma for its own
+sympy's own parser hands its text to ``eval``, and takes E, I and gamma for its own
 constants and functions. This one works in three steps:
 
 1. Replace each number and name by a placeholder: "lambda*x^2" becomes "w0 * w7 ** w9".

@@ -1,4 +1,4 @@
-"""Levin's argument for any equations: one small polynomial answers for a network."""
+"""`PatchModel`: the states, stability and thresholds of equations typed as text."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -12,6 +12,12 @@ For growth x(1 − x), it thus solves 1 − exp(z) = 0 for z = log x.
 Floats do most of the work, on all the starts at once. But round-off can make false
 states: in floats 1 − exp(−x) is 0 for every x below 1e-17. So each state comes with an
 estimate of its error, and a doubtful one must be confirmed with many digits.
+
+Repeated roots are the weak spot. At a root of multiplicity m, each step is 1 − 1/m of
+the last, so from m = 4 the steps can run out. And with several species, a double root
+may be found only to about 1e-8, and be given the stability of that nearby point.
+
+A limit below is empirical unless its comment derives it.
 """
 
 from collections.abc import Callable
@@ -37,15 +43,16 @@ LARGEST_DENSITY = 1e30
 
 # No step changes a logarithm by more than this, so that it cannot leap past a state.
 LONGEST_STEP = 2
-# At that length, this many steps cross the whole range of densities.
+# At that length, 70 steps cross the whole range of densities, since log 1e60 is 138.
 MOST_STEPS = 80
 # The method has converged when its step is this short, beyond what round-off explains.
 CONVERGED = 1e-14
-# A last step that is longer than this is only round-off, and is not taken.
+# A step can be long and yet within its own error, as on a continuum. A last step that
+# is longer than this may be all round-off, and is not taken.
 LONGEST_LAST_STEP = 1e-9
 # Steps with many digits are slow. After this many, a start is given up unless each step
 # is at most this share of the last.
-FREE_PRECISE_STEPS = 8
+UNCHECKED_PRECISE_STEPS = 8
 SLOWEST_SHRINKING = 0.95
 
 # The round-off of solving linear equations whose rows have been scaled to 1.
@@ -55,8 +62,9 @@ TRUSTED_ERROR = 1e-11
 # At most this many doubtful states are confirmed, since a continuum gives hundreds.
 MOST_DOUBTFUL = 24
 # In picking those, no error counts for more than this, or one would cover all the rest.
-WIDEST_DOUBT = 0.3
-# If the error is this large even with many digits, then the Jacobian is singular.
+LARGEST_MERGING_ERROR = 0.3
+# With many digits, the error is SOLVING_ERROR times the size of the scaled matrix's
+# inverse. So this error means a condition number near 1e13, which counts as singular.
 SINGULAR_ERROR = 0.01
 # More such states than this, far apart, are taken for a continuum. For that count, all
 # densities below the second number are alike.
@@ -66,9 +74,9 @@ NEGLIGIBLE_DENSITY = 1e-9
 SAME_STATE = 1e-10
 
 # A slope with no value at a density of 0, like that of √x, is taken at this density.
-FLOAT_TRACE = 1e-200
-PRECISE_TRACE = mpf("1e-100000")
-# The least scale of an equation. It is far above what the trace adds, and is not zero.
+TINY_FLOAT_DENSITY = 1e-200
+TINY_PRECISE_DENSITY = mpf("1e-100000")
+# The least scale of an equation. It is far above what that tiny density adds.
 LEAST_FLOAT_SCALE = 1e-150
 LEAST_PRECISE_SCALE = mpf("1e-500")
 
@@ -97,14 +105,17 @@ class _Estimates(NamedTuple):
 
 
 class _Equations(NamedTuple):
-    """For each state, the linear equations: matrix × step = growth ± round_off."""
+    """For each state, the linear equations: matrix × step = growth ± round_off.
+
+    The step is then subtracted from the logarithms of the densities.
+    """
 
     matrix: Array
     growth: Array
     round_off: Array
 
 
-class _Steps(NamedTuple):
+class _NewtonSteps(NamedTuple):
     """Which states can take a step; and for those, the step and its error."""
 
     possible: Mask
@@ -152,10 +163,18 @@ def uniform_state(system: System, densities: Array, value: float) -> UniformStat
 def _confirm(
     system: System, doubtful: _Estimates, value: float
 ) -> tuple[_Estimates, bool]:
-    """The isolated states that many digits confirm, and whether a continuum is met."""
-    errors = doubtful.errors.clip(max=WIDEST_DOUBT)
+    """The isolated states that many digits confirm, and whether a continuum is met.
+
+    Newton's method runs again, with the growth free of round-off. A false state then
+    moves away, and a true one stays. The densities and the linear algebra are still
+    floats, so an error that stays large means a singular matrix. Such ends are dropped,
+    and many of them far apart are the sign of a continuum.
+    """
+    errors = doubtful.errors.clip(max=LARGEST_MERGING_ERROR)
     starts = _distinct(_Estimates(doubtful.densities, errors))[:MOST_DOUBTFUL]
-    ends = _converge(system, starts, value, _linearise_precisely, FREE_PRECISE_STEPS)
+    ends = _converge(
+        system, starts, value, _linearise_precisely, UNCHECKED_PRECISE_STEPS
+    )
     isolated = ends.errors.max(axis=1) < SINGULAR_ERROR
     # Singular states count as far apart if their logarithms round differently.
     rounded = np.log(ends.densities[~isolated] + NEGLIGIBLE_DENSITY).round()
@@ -165,11 +184,17 @@ def _confirm(
 
 @np.errstate(all="ignore")  # Many starts overflow, and are dropped for it.
 def _converge(
-    system: System, starts: Array, value: float, linearise: _Linearise, free_steps: int
+    system: System,
+    starts: Array,
+    value: float,
+    linearise: _Linearise,
+    unchecked_steps: int,
 ) -> _Estimates:
     """Run Newton's method from all the starts, and keep the ends that converge.
 
-    After ``free_steps``, a start is dropped as soon as its steps stop shrinking.
+    A start has converged when round-off could explain its step. That is so at once if
+    the error is huge, so an end is a state only if its error is small too. After
+    ``unchecked_steps``, a start is dropped as soon as its steps stop shrinking.
     """
     finished = [_Estimates(starts[:0], starts[:0])]
     densities = starts
@@ -191,19 +216,24 @@ def _converge(
         in_range = _in_range(densities, present)
         finished.append(_Estimates(densities, errors).rows(in_range & converged))
         going_on = in_range & ~converged
-        if count >= free_steps:
+        if count >= unchecked_steps:
             going_on &= lengths < SLOWEST_SHRINKING * last_lengths[possible]
         densities = densities[going_on]
         last_lengths = lengths[going_on]
     return _joined(finished)
 
 
-def _solve(equations: _Equations, present: Mask) -> _Steps:
-    """Newton's step in the logarithms of the densities, for each state."""
+def _solve(equations: _Equations, present: Mask) -> _NewtonSteps:
+    """Newton's step in the logarithms of the densities, for each state.
+
+    The step is the inverse matrix times the growth. So its error is at most the sizes
+    of the inverse's entries times the growth's round-off.
+    """
     identity = np.eye(present.shape[1])
     both_present = present[:, None, :] & present[:, :, None]
     matrix = np.where(both_present, equations.matrix, 0)
-    # Each equation is scaled to a largest entry of 1. An absent species has step = 0.
+    # Each equation is scaled to a largest entry of 1. That of an absent species is
+    # replaced by step = 0, so that all the states have matrices of one size.
     scale = np.abs(matrix).max(axis=2) + LEAST_FLOAT_SCALE
     matrix = matrix / scale[:, :, None] + ~present[:, None, :] * identity
     growth = np.where(present, equations.growth / scale, 0)
@@ -219,7 +249,7 @@ def _solve(equations: _Equations, present: Mask) -> _Steps:
     inverse = np.linalg.inv(matrix[possible])
     steps = _times(inverse, growth[possible]) * present[possible]
     errors = _times(abs(inverse), round_off[possible])
-    return _Steps(possible, steps, errors)
+    return _NewtonSteps(possible, steps, errors)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
@@ -250,7 +280,7 @@ def _linearise_in_floats(system: System, densities: Array, value: float) -> _Equ
     slopes = system.in_floats(system.slopes, densities, value)
     undefined = np.isnan(slopes)
     if undefined.any():
-        nearby = np.where(densities > 0, densities, FLOAT_TRACE)
+        nearby = np.where(densities > 0, densities, TINY_FLOAT_DENSITY)
         slopes[undefined] = system.in_floats(system.slopes, nearby, value)[undefined]
     round_off = np.nan_to_num(system.in_floats(system.round_off, densities, value))
     return _Equations(_newton_matrices(densities, growth, slopes), growth, round_off)
@@ -262,7 +292,9 @@ def _linearise_precisely(system: System, densities: Array, value: float) -> _Equ
     matrices = np.zeros((count, size, size))
     growths = np.full((count, size), np.nan)  # It stays NaN where there is no value.
     for i, state in enumerate(densities):
-        nearby = [PRECISE_TRACE if density == 0 else density for density in state]
+        nearby = [
+            TINY_PRECISE_DENSITY if density == 0 else density for density in state
+        ]
         growth = system.in_many_digits(system.growth, state.tolist(), value)
         slopes = system.in_many_digits(system.slopes, nearby, value)
         if growth is None or slopes is None:
@@ -271,7 +303,8 @@ def _linearise_precisely(system: System, densities: Array, value: float) -> _Equ
             (matrix,) = _newton_matrices(
                 state[None], np.array([growth]), np.array([slopes])
             )
-            # Scaled before rounding, since exp(−x) can be too small for a float.
+            # Scaled before rounding, since exp(−x) can be too small for a float. The
+            # growth counts towards the scale, so that it cannot overflow either.
             for row, rate in enumerate(growth):
                 least = abs(rate) if rate != 0 else LEAST_PRECISE_SCALE
                 scale = max(*abs(matrix[row]), least)
@@ -290,10 +323,7 @@ def _polished(state: UniformState) -> UniformState:
     with mpmath.workdps(DIGITS):
         try:
             inverse = mpmath.matrix(state.jacobian[np.ix_(present, present)]) ** -1
-        except (
-            ZeroDivisionError,
-            TypeError,
-        ):  # mpmath raises either, if it is singular.
+        except (ZeroDivisionError, TypeError):  # Either means that it is singular.
             return state
         densities = np.array([mpf(density) for density in state.precise_densities])
         for _ in range(POLISHING_STEPS):

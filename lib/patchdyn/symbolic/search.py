@@ -1,17 +1,19 @@
 """The numerical route: follow the states along a grid of the parameter's values.
 
-This is natural-parameter continuation with an adaptive grid, in three steps:
+This is natural-parameter continuation with an adaptive grid, in three stages:
 
 1. Go up the grid, and then back down. At each value, start Newton's method (see
    `newton`) from the states of the value before. On the way up add fresh starts, which
    catch new states; the way down follows those back to where they were born.
-2. Mark each step of the grid across which the states differ in number, in the species
-   present or in stability. Mark also the steps beside a dip of a growth rate towards
-   zero, since two thresholds can hide within one step and cancel.
-3. Divide every marked step in two, and go back to 2, until all are narrow.
+2. Mark each interval of the grid across which the states differ in number, in the
+   species present or in stability. Mark also the intervals beside a dip of a growth
+   rate towards zero, since two thresholds can hide within one interval and cancel.
+3. Divide every marked interval in two, and go back to 2, until all are narrow.
 
 With growth n(1e-8 − (p − 3.3)² − n), the state n = 0 is unstable only within 1e-4 of
 p = 3.3. No value of the first grid lies there, but the dip leads the search to it.
+
+The counts and tolerances below are empirical: none of them guarantees a find.
 """
 
 from collections.abc import Iterator, Sequence
@@ -40,17 +42,17 @@ GRID_POINTS = 100
 LOWEST_SHARE = 1e-6
 # It keeps this share of the range from each end, where a formula often has no value.
 END_MARGIN = 1e-10
-# A step is divided just off its middle, so as not to land right on a round threshold.
+# An interval is divided off its middle, so as not to land right on a round threshold.
 DIVIDE_AT = 0.51
 
-# A step is narrow at a relative 1e-9, or at an absolute 1e-8 if that is finer, but
-# never need be finer than floats can resolve in the value, or in the whole range.
+# An interval is narrow at a relative 1e-9, or at an absolute 1e-8 if that is finer, but
+# need never be finer than floats can resolve in the value, or in the whole range.
 RELATIVE_WIDTH = 1e-9
 ABSOLUTE_WIDTH = 1e-8
 FINEST_SHARE_OF_VALUE = 1e-12
 FINEST_SHARE_OF_RANGE = 1e-15
-# Round-off can make the states flicker beside a threshold. Marked steps that are within
-# this many narrow widths of each other are therefore joined, and read from outside.
+# Round-off can make the states flicker beside a threshold. So marked intervals within
+# this many narrow widths of each other are joined, and only the outer ends compared.
 FLICKER_WIDTHS = 150
 
 # A dip must lower the logarithm of the growth rates by more than round-off could.
@@ -71,7 +73,7 @@ class _Point:
     states: list[UniformState]
 
     @cached_property
-    def outline(self) -> list[tuple[bool, ...]]:
+    def signature(self) -> list[tuple[bool, ...]]:
         """For each state, whether it is stable and which species are present."""
         return sorted((state.stable, *state.present) for state in self.states)
 
@@ -82,7 +84,7 @@ class _Point:
         return sum(np.log(rate + TINY_RATE) for rate in rates)
 
 
-class _Step(NamedTuple):
+class _Interval(NamedTuple):
     """The stretch between two values of the grid."""
 
     left: _Point
@@ -105,14 +107,14 @@ class Search:
     def brackets(self, low: float, high: float) -> Iterator[Bracket]:
         """The states on both sides of each place where they may change."""
         points = self._follow(_grid(low, high))
-        steps = self._narrow_down(points, high - low)
-        for left, right in _joined_if_close(steps, high - low):
+        intervals = self._narrow_down(points, high - low)
+        for left, right in _joined_if_close(intervals, high - low):
             yield Bracket(
                 below=left.value,
                 value=float(left.value + right.value) / 2,
                 above=right.value,
-                states_below=_followed(left.states),
-                states_above=_followed(right.states),
+                states_below=_well_within_range(left.states),
+                states_above=_well_within_range(right.states),
             )
 
     def _follow(self, grid: Array) -> list[_Point]:
@@ -130,19 +132,19 @@ class Search:
             previous = found[value]
         return [self._point(value, densities) for value, densities in found.items()]
 
-    def _narrow_down(self, points: list[_Point], extent: float) -> list[_Step]:
-        """Divide the marked steps until all are narrow, and return those."""
+    def _narrow_down(self, points: list[_Point], extent: float) -> list[_Interval]:
+        """Divide the marked intervals until all are narrow, and return those."""
         while True:
-            marked = _marked_steps(points)
-            wide = [step for step in marked if not _is_narrow(step, extent)]
+            marked = _marked_intervals(points)
+            wide = [interval for interval in marked if not _is_narrow(interval, extent)]
             if not wide:
                 return marked
-            added = [self._point_within(step) for step in wide]
+            added = [self._point_within(interval) for interval in wide]
             points = sorted(points + added, key=lambda point: point.value)
 
-    def _point_within(self, step: _Step) -> _Point:
-        """A new point near the middle of a step, started from its ends' states."""
-        left, right = step
+    def _point_within(self, interval: _Interval) -> _Point:
+        """A new point near the middle of an interval, started from its ends' states."""
+        left, right = interval
         value = (1 - DIVIDE_AT) * left.value + DIVIDE_AT * right.value
         densities = self._densities(value, left.densities, right.densities)
         return self._point(value, densities)
@@ -168,15 +170,15 @@ def _grid(low: float, high: float) -> Array:
     return np.union1d(even, np.geomspace(lowest, high, GRID_POINTS)[1:-1])
 
 
-def _marked_steps(points: Sequence[_Point]) -> list[_Step]:
-    """The steps in which a threshold may lie. Step i runs from point i to i + 1."""
+def _marked_intervals(points: Sequence[_Point]) -> list[_Interval]:
+    """The intervals in which a threshold may lie. The ith joins points i and i + 1."""
     marked = set()
     for i in range(len(points) - 1):
-        if points[i].outline != points[i + 1].outline:
+        if points[i].signature != points[i + 1].signature:
             marked.add(i)
         if i > 0 and _is_dip(points[i], neighbours=(points[i - 1], points[i + 1])):
             marked.update((i - 1, i))
-    return [_Step(points[i], points[i + 1]) for i in sorted(marked)]
+    return [_Interval(points[i], points[i + 1]) for i in sorted(marked)]
 
 
 def _is_dip(point: _Point, neighbours: Sequence[_Point]) -> bool:
@@ -200,24 +202,24 @@ def _narrow_width(value: float, extent: float) -> float:
     return max(wanted, finest)
 
 
-def _is_narrow(step: _Step, extent: float) -> bool:
-    left, right = step
+def _is_narrow(interval: _Interval, extent: float) -> bool:
+    left, right = interval
     return right.value - left.value <= _narrow_width(right.value, extent)
 
 
-def _joined_if_close(steps: Sequence[_Step], extent: float) -> list[_Step]:
-    """Rising steps, with each run of close ones joined into one."""
-    joined = list(steps[:1])
-    for step in steps[1:]:
-        gap = step.left.value - joined[-1].right.value
-        if gap <= FLICKER_WIDTHS * _narrow_width(step.left.value, extent):
-            joined[-1] = _Step(joined[-1].left, step.right)
+def _joined_if_close(intervals: Sequence[_Interval], extent: float) -> list[_Interval]:
+    """Rising intervals, with each run of close ones joined into one."""
+    joined = list(intervals[:1])
+    for interval in intervals[1:]:
+        gap = interval.left.value - joined[-1].right.value
+        if gap <= FLICKER_WIDTHS * _narrow_width(interval.left.value, extent):
+            joined[-1] = _Interval(joined[-1].left, interval.right)
         else:
-            joined.append(step)
+            joined.append(interval)
     return joined
 
 
-def _followed(states: Sequence[UniformState]) -> list[UniformState]:
+def _well_within_range(states: Sequence[UniformState]) -> list[UniformState]:
     """The states that are well within the range of Newton's method."""
     kept = []
     for state in states:

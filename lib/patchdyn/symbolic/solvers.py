@@ -15,7 +15,7 @@ from patchdyn.symbolic.thresholds import Bracket
 Answer = TypeVar("Answer")
 
 # A warning points past `ask` and the model's method, at the reader's own line.
-_READERS_LINE = 3
+_WARNING_STACK_LEVEL = 3
 
 
 class Solver(Protocol):
@@ -57,7 +57,7 @@ def ask(system: System, question: Callable[[Solver], Answer]) -> Answer:
             warnings.warn(
                 f"the algebra took over {limits.ALGEBRA_SECONDS} seconds, so this "
                 "comes from a numerical search, which can miss a state or a threshold",
-                stacklevel=_READERS_LINE,
+                stacklevel=_WARNING_STACK_LEVEL,
             )
     if outcome is None:
         outcome = limits.in_time(
@@ -69,6 +69,6 @@ def ask(system: System, question: Callable[[Solver], Answer]) -> Answer:
         warnings.warn(
             "the model also rests on a continuum of states, which is left out. If a "
             "total is conserved, use it to remove one species",
-            stacklevel=_READERS_LINE,
+            stacklevel=_WARNING_STACK_LEVEL,
         )
     return answer

@@ -160,7 +160,11 @@ class UniformState:
         return self.eigenvalues(self.system.kappas).ravel()
 
     def _decays_exactly(self, kappa: float) -> bool:
-        """Whether a mode decays faster than the error in the slopes could explain."""
+        """Whether a mode decays faster than the error in the slopes could explain.
+
+        The arithmetic is exact, but the margin is an estimate: a repeated eigenvalue
+        can move by more than the slopes do.
+        """
         size = len(self.densities)
         slopes = [_as_fraction(slope) for slope in self._slopes]
         matrix = [slopes[row * size : (row + 1) * size] for row in range(size)]

@@ -32,12 +32,14 @@ Kind: TypeAlias = Literal["invasion", "fold", "oscillation", "pattern", "wave"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 # A match may miss the prediction by as much as the predicted move itself, as a share of
-# each density. It may never miss by much more than the first of these, and may always
-# miss by the second, which covers the error of the numerical search.
+# each density, up to this limit. A species that is dying out moves far, and
+# must not reach an unrelated state. The size is empirical.
 LARGEST_MISS = 0.1
+# This much more is always allowed, for the error of the numerical search. Empirical.
 NEGLIGIBLE_MISS = 1e-6
-# A species is dying out if its density is predicted to fall to this share or less. One
-# that shrinks as the square root of the distance to the threshold at least halves.
+# A species is dying out if its density is predicted to fall to this share or less. For
+# growth x(p − xᵏ), a step from p > 0 to p < 0 predicts a share below 1 − 1/k, so this
+# covers k = 1 and 2. For larger k, the state x = 0 names the invasion instead.
 DYING_OUT = 0.6
 # The two states that meet in a fold differ by about the square root of the bracket's
 # width, which is far less than this share.
