@@ -34,10 +34,18 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: signature
     # Left to itself, autodoc would spell these out over several lines.
-    autodoc_type_aliases: {Array: Array, ArrayLike: ArrayLike, MatrixLike: MatrixLike}
+    autodoc_type_aliases:
+      Array: Array
+      ArrayLike: ArrayLike
+      Eigenvalues: Eigenvalues
+      FilePath: FilePath
+      KernelShape: KernelShape
+      MatrixLike: MatrixLike
+      TableLike: TableLike
     python_use_unqualified_type_names: true
     maximum_signature_line_length: 80
     autosummary_generate: false
+    napoleon_attr_annotations: false
     napoleon_use_ivar: true
     napoleon_use_rtype: false
     default_role: py:obj

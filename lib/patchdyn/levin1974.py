@@ -427,11 +427,11 @@ class Competition:
 
             p (c + bq − ap) = c + b/q − a/p,    c = (b − a)(R − D)/D,
 
-        and the same with p and q swapped. With p = st and q = s/t, this pair factors
-        into conditions on s + 1/s and t + 1/t. One solution has s = 1: the patches
-        are mirror images (eqs. 16 and 17). The other gives four lopsided saddles,
-        which exist while the mirror images are stable. The book's derivation does
-        the algebra.
+        and the same with p and q swapped. With p = st and q = s/t, two combinations
+        of these factor into conditions on s + 1/s and t + 1/t. One solution has
+        s = 1: the patches are mirror images (eqs. 16 and 17). The other gives four
+        lopsided saddles, which exist while the mirror images are stable. The algebra
+        is in the book, under "Finding the four saddles".
         """
         R, a, b, D = self.R, self.a, self.b, self.D
         # At a threshold the states that merge differ by round-off alone: count one.

@@ -304,7 +304,8 @@ def _returns(beta: float, N: int, k: int, boundary: str) -> tuple[float, float]:
 def _sine_ratio(beta: float, n: int) -> float:
     """sin (n − 1)θ / sin nθ, for cos θ = β: the returns from n − 1 patches (eq. 14).
 
-    It is inf from nθ = π on, where those patches keep a population by themselves.
+    The paper's angle is π − θ, which gives its formula a minus sign. The ratio is
+    inf from nθ = π on, where those patches keep a population by themselves.
     """
     if n == 1 or beta == math.inf:
         return precision.like(beta, 0)

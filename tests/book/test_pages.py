@@ -38,6 +38,15 @@ def test_an_explore_page_opens_on_its_sliders_and_picture(visit, path):
         assert code.bounding_box()["y"] > picture["y"]
 
 
+@pytest.mark.parametrize("path", [p for p in PAGES if "/reference/api/" in p])
+def test_an_api_page_opens_on_a_summary_and_shows_readable_types(visit, path):
+    article = visit(path).locator("article")
+    summary = article.locator("table.autosummary").bounding_box()
+    assert summary["y"] < article.locator("dt.sig").first.bounding_box()["y"]
+    signatures = " ".join(article.locator("dt.sig").all_inner_texts())
+    assert "→" in signatures and "_SupportsArray" not in signatures
+
+
 def test_the_landscape_page_offers_no_upload_without_a_kernel(visit):
     text = visit("chapters/landscape/explore.html").locator("article").inner_text()
     assert "upload" not in text.lower() and "-p patches my.csv" in text
