@@ -180,8 +180,9 @@ class PatchModel:
         """The uniform states with no negative density, and their stability.
 
         For ratios of polynomials in up to three species, exact algebra finds every
-        isolated state. Otherwise Newton's method starts from 256 points between 1e-9
-        and 1e9, for each set of species that might be present, and can miss a state.
+        state, unless it warns of a continuum. Otherwise Newton's method starts from 256
+        points between 1e-9 and 1e9, for each set of species that might be present. It
+        can miss a state, and may call one stable that is exactly at a fold.
 
         Parameters
         ----------
