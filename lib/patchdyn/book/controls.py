@@ -4,6 +4,7 @@ The widget needs a kernel. The HTML is for the published page, where a control c
 only a few values, its stops, since every frame is drawn beforehand.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -61,14 +62,14 @@ class Slider:
         Returns
         -------
         Slider
-            Its ``page`` runs from ``low`` to ``high``.
+            Its ``page`` runs from ``low`` to the last step that is not past ``high``.
 
         Examples
         --------
         >>> Slider.over("N", "number of patches", 2, 8, 2).page
         [2, 4, 6, 8]
         """
-        steps = round((high - low) / step)
+        steps = math.floor(round((high - low) / step, _STOP_DECIMALS))
         stops = [low + step * count for count in range(steps + 1)]
         return cls(name, label, low, high, step, stops)
 
@@ -110,8 +111,10 @@ class Slider:
         list of float
             That number and those of ``page``, in rising order.
         """
-        offered = [round(stop, _STOP_DECIMALS) for stop in self.page]
-        return sorted({self._number(value), *offered})
+        start = self._number(value)
+        offered = {round(stop, _STOP_DECIMALS) for stop in self.page}
+        offered.discard(round(start, _STOP_DECIMALS))
+        return sorted({start, *offered})
 
     def element(self, value: object) -> str:
         """The slider for the published page.

@@ -2,9 +2,14 @@
 
 Most of matplotlib's time goes on the axes, so it draws each set of axes once, and the
 SVG is kept. A `Plot` then writes its curves, dots and words as SVG by itself. Each of
-these marks is a separate string, so the frames of a published figure can share them.
+these SVG elements, called a mark, is a separate string, so the frames of a published
+figure can share them.
 
-A place on the page is in points, measured right and down from the panel's top left.
+A position passes through three kinds of coordinates:
+
+1. data, in the units of the axes;
+2. fractions of the axes, from 0 at the left or the bottom to 1 at the right or the top;
+3. SVG coordinates, in points (1/72 inch), right and down from the panel's top left.
 """
 
 import math
@@ -24,16 +29,16 @@ from numpy.typing import ArrayLike
 from patchdyn.book import style
 from patchdyn.book.style import Limits as Limits
 from patchdyn.checks import Array, Mask
-from patchdyn.landscape.report import fate as fate
+from patchdyn.landscape.report import fate as fate  # Notebooks import it from here.
 
 HEIGHT = 3.3  # inches
 
-# Where the axes lie, as shares of the panel. They never move, whatever their labels.
+# Where the axes lie, as fractions of the panel. They never move, whatever their labels.
 _AXES_LEFT = 0.19
 _AXES_BOTTOM = 0.15
 _AXES_WIDTH = 0.77
 _AXES_HEIGHT = 0.8
-# The same on the page.
+# The same in SVG coordinates.
 _PANEL_SIZE = style.POINTS_PER_INCH * np.array([style.WIDTH, HEIGHT])
 _TOP_LEFT = _PANEL_SIZE * [_AXES_LEFT, 1 - _AXES_BOTTOM - _AXES_HEIGHT]
 _BOTTOM_RIGHT = _PANEL_SIZE * [_AXES_LEFT + _AXES_WIDTH, 1 - _AXES_BOTTOM]
@@ -41,7 +46,7 @@ _AXES_SIZE = _BOTTOM_RIGHT - _TOP_LEFT
 
 # The width of the axes over their height, for a map with equal scales.
 ASPECT = float(_AXES_SIZE[0] / _AXES_SIZE[1])
-# Cuts curves a point outside the axes, so that one along an edge keeps its width.
+# Hides what lies over a point outside the axes. A curve on an edge keeps its width.
 CLIP = (
     '<clipPath id="pd-inside"><path d="'
     f"M{_TOP_LEFT[0] - 1:g} {_TOP_LEFT[1] - 1:g}"
@@ -49,16 +54,17 @@ CLIP = (
     '"/></clipPath>'
 )
 
-# Stands for infinity in the data, and can be scaled without overflow.
+# Stands for infinity, and can be scaled without overflow.
 _HUGE = 1e150
-# A point further off than this many widths of the axes is drawn there, which keeps
-# the SVG's numbers short.
-_FARTHEST = 20
+# A curve is cut this far outside the axes, which keeps the SVG's numbers short.
+_CURVE_MARGIN = 20 * _AXES_SIZE
 # In points. With this allowance for rounding, a point on an edge is inside the axes.
 _EDGE_ALLOWANCE = 0.01
 # The eye misses a tenth of a point, so places are rounded and curves thinned to that.
 _DECIMALS = 1
-_UNSEEN = 10.0**-_DECIMALS
+_RESOLUTION = 10.0**-_DECIMALS
+# A tick's label has the first of these numbers of digits that gives its value.
+_TICK_DIGITS = range(4, 13)
 # A hollow dot is a dot with a smaller one on it, in the colour of the paper.
 _HOLE_IS_SMALLER_BY = 3
 # The browser sets the text, so these sizes of an 11-point letter are estimates.
@@ -142,7 +148,7 @@ class Plot:
             _Axis(self.xlabel, self.xlim, self.xscale, self.whole_x),
             _Axis(self.ylabel, self.ylim, self.yscale, whole=False),
         )
-        self._data_to_shares = axes.data_to_shares
+        self._data_to_fractions = axes.data_to_fractions
         self.marks = [axes.svg]
 
     def line(
@@ -167,12 +173,13 @@ class Plot:
         width
             In points.
         """
-        points = self._on_page(x, y)
-        path = "".join(_path_through(run) for run in _visible_runs(points))
-        look = f"fill:none;stroke:{color};stroke-width:{width}"
+        path = ""
+        for stretch in _visible_stretches(self._svg_points(x, y)):
+            path += _path_through(_cut_to_axes(stretch, margin=_CURVE_MARGIN))
+        css = f"fill:none;stroke:{color};stroke-width:{width}"
         if dashed:
-            look += ";stroke-dasharray:5 3"
-        self._add_path(path, look, clipped=True)
+            css += ";stroke-dasharray:5 3"
+        self._add_path(path, css, clipped=True)
 
     def region(self, x: ArrayLike, y: ArrayLike, color: str) -> None:
         """Tint a polygon.
@@ -180,13 +187,15 @@ class Plot:
         Parameters
         ----------
         x, y
-            Its corners, in order. One beyond the axes is moved onto their edge.
+            Its corners, in order, with no NaN. They may lie beyond the axes.
         color
             The colour of which the polygon gets a tint.
         """
-        corners = self._on_page(x, y).clip(_TOP_LEFT, _BOTTOM_RIGHT)
-        look = f"fill:{color};fill-opacity:{style.TINT}"
-        self._add_path(_path_through(corners) + "z", look)
+        corners = self._svg_points(x, y)
+        # The side from the last corner back to the first may need cutting too.
+        corners = _cut_to_axes(np.vstack([corners, corners[:1]]))[:-1]
+        css = f"fill:{color};fill-opacity:{style.TINT}"
+        self._add_path(_path_through(corners) + "z", css)
 
     def between(
         self, x: ArrayLike, low: ArrayLike, high: ArrayLike, color: str
@@ -222,13 +231,13 @@ class Plot:
         """
         if not rings:
             return
-        corners = self._on_page(*np.concatenate(rings).T)
+        corners = self._svg_points(*np.concatenate(rings).T)
         path = _path_of_rings(corners, [len(ring) for ring in rings])
-        look = (
+        css = (
             f"fill:{color if filled else 'none'};fill-rule:evenodd;stroke:{color};"
             "stroke-width:.8;stroke-linejoin:round;stroke-linecap:round"
         )
-        self._add_path(path, look, clipped=not filled)
+        self._add_path(path, css, clipped=True)
 
     def dots(
         self,
@@ -252,7 +261,7 @@ class Plot:
         size
             The diameter, in points.
         """
-        points = self._on_page(x, y)
+        points = self._svg_points(x, y)
         centres = np.unique(points[_inside_axes(points)].round(_DECIMALS), axis=0)
         # A stroke of no length with round ends is the shortest way to write a dot.
         path = "".join(f"M{across:g} {down:g}h0" for across, down in centres)
@@ -277,7 +286,7 @@ class Plot:
         left
             Whether the text starts at ``x``. It may then run past the right edge.
         """
-        self._add_text(self._on_page(x, y)[0], text, color, left)
+        self._add_text(self._svg_points(x, y)[0], text, color, left)
 
     def note(self, across: float, up: float, text: str, color: str = style.INK) -> None:
         """Put text at a fixed place, whatever the limits of the axes.
@@ -295,36 +304,36 @@ class Plot:
         place = _TOP_LEFT + _AXES_SIZE * [across, 1 - up]
         self._add_text(place, text, color, left=False)
 
-    def _on_page(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """The places of data points on the page, one in each row."""
+    def _svg_points(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The SVG coordinates of data points, one point in each row."""
         data = np.column_stack(np.broadcast_arrays(np.atleast_1d(x), y)).astype(float)
-        shares = self._data_to_shares.transform(data.clip(-_HUGE, _HUGE))
-        shares = shares.clip(-_FARTHEST, _FARTHEST)
-        shares[:, 1] = 1 - shares[:, 1]  # The page measures downwards.
-        return _TOP_LEFT + _AXES_SIZE * shares
+        fractions = self._data_to_fractions.transform(data.clip(-_HUGE, _HUGE))
+        fractions = fractions.clip(-_HUGE, _HUGE)
+        fractions[:, 1] = 1 - fractions[:, 1]  # SVG measures downwards.
+        return _TOP_LEFT + _AXES_SIZE * fractions
 
-    def _add_path(self, path: str, look: str, clipped: bool = False) -> None:
+    def _add_path(self, path: str, css: str, clipped: bool = False) -> None:
         """Add a mark from its SVG path data and its CSS, unless it is empty."""
         if not path:
             return
         clip = ' clip-path="url(#pd-inside)"' if clipped else ""
-        self.marks.append(f'<path d="{path}" style="{style.themed(look)}"{clip}/>')
+        self.marks.append(f'<path d="{path}" style="{style.themed(css)}"{clip}/>')
 
     def _add_text(self, place: Array, text: str, color: str, left: bool) -> None:
         """Add words inside the axes, with a halo that lifts them off the curves."""
-        look = f"fill:{color};font-size:11px;"
+        css = f"fill:{color};font-size:11px;"
         half_width = 0.0
         if not left:
-            look += "text-anchor:middle;"
+            css += "text-anchor:middle;"
             half_width = _HALF_LETTER_WIDTH * len(text) + _TEXT_PADDING
-        look += (
+        css += (
             f"paint-order:stroke;stroke:{style.PAPER};stroke-opacity:.6;stroke-width:3"
         )
         margin = np.array([half_width, _HALF_LINE_HEIGHT])
         x, y = place.clip(_TOP_LEFT + margin, _BOTTOM_RIGHT - margin).round()
         self.marks.append(
             f'<text x="{x:g}" y="{y + _CENTRE_TO_BASELINE:g}" '
-            f'style="{style.themed(look)}">{escape(text)}</text>'
+            f'style="{style.themed(css)}">{escape(text)}</text>'
         )
 
 
@@ -355,10 +364,10 @@ class _Axis(NamedTuple):
 
 
 class _DrawnAxes(NamedTuple):
-    """Empty axes, and the map from data to shares of their width and height."""
+    """Empty axes, and the map from data to fractions of their width and height."""
 
     svg: str
-    data_to_shares: Transform
+    data_to_fractions: Transform
 
 
 @lru_cache(maxsize=512)
@@ -375,24 +384,30 @@ def _drawn_axes(x: _Axis, y: _Axis) -> _DrawnAxes:
             axis.set_major_locator(
                 MaxNLocator(6, steps=[1, 2, 5, 10], integer=wanted.whole, min_n_ticks=1)
             )
+    # matplotlib's + chains two transforms: the scale (a logarithm, say), then limits.
+    data_to_fractions = ax.transScale + ax.transLimits
     # Text left as text is much shorter than the outlines of its letters.
     with mpl.rc_context({"svg.fonttype": "none"}):
-        return _DrawnAxes(style.to_svg(ax), ax.transScale + ax.transLimits)
+        return _DrawnAxes(style.to_svg(ax), data_to_fractions)
 
 
 def _tick_label(value: float, position: float) -> str:
     """A tick's number, with a true minus sign. Adding 0 turns −0 into 0."""
-    return f"{value + 0:.4g}".replace("-", "−")
+    for digits in _TICK_DIGITS:
+        text = f"{value + 0:.{digits}g}"
+        if math.isclose(float(text), value):
+            break
+    return text.replace("-", "−")
 
 
 def _inside_axes(points: Array) -> Mask:
-    """Which places on the page lie within the axes."""
+    """Which points, in SVG coordinates, lie within the axes."""
     past_start = points > _TOP_LEFT - _EDGE_ALLOWANCE
     before_end = points < _BOTTOM_RIGHT + _EDGE_ALLOWANCE
     return np.all(past_start & before_end, axis=1)
 
 
-def _visible_runs(points: Array) -> list[Array]:
+def _visible_stretches(points: Array) -> list[Array]:
     """The unbroken stretches of a curve that show within the axes."""
     inside = _inside_axes(points)
     # Keep the first point beyond an edge, so that the curve reaches that edge.
@@ -401,14 +416,44 @@ def _visible_runs(points: Array) -> list[Array]:
     known = ~np.isnan(points).any(axis=1)
     kept = np.flatnonzero((inside | before_inside | after_inside) & known)
     gaps = np.flatnonzero(np.diff(kept) > 1) + 1
-    return [points[run] for run in np.split(kept, gaps) if len(run) > 1]
+    return [points[rows] for rows in np.split(kept, gaps) if len(rows) > 1]
+
+
+def _cut_to_axes(points: Array, margin: Array | float = 0) -> Array:
+    """A line through points, with all that is past the axes laid along their edges.
+
+    Moving an outside point straight to the edge would tilt the segments that meet it.
+    So a point is first added wherever a segment crosses the line of an edge, as in
+    Sutherland–Hodgman clipping. ``margin`` moves the edges outwards.
+    """
+    low = _TOP_LEFT - margin
+    high = _BOTTOM_RIGHT + margin
+    for axis in (0, 1):
+        for edge in (low[axis], high[axis]):
+            points = _with_crossings(points, axis, edge)
+    return points.clip(low, high)
+
+
+def _with_crossings(points: Array, axis: int, edge: float) -> Array:
+    """A line through points, with one more wherever a coordinate passes ``edge``."""
+    offsets = points[:, axis] - edge
+    sides = np.sign(offsets)
+    before = np.flatnonzero(sides[:-1] * sides[1:] < 0)
+    if len(before) == 0:
+        return points
+    after = before + 1
+    # Each end has its own weight, since 1 − weight would round to 0 for a huge end.
+    span = offsets[after] - offsets[before]
+    crossings = (offsets[after] / span)[:, None] * points[before]
+    crossings -= (offsets[before] / span)[:, None] * points[after]
+    return np.insert(points, after, crossings, axis=0)
 
 
 def _path_through(points: Array) -> str:
     """SVG path data for a line through the points, less those that add nothing."""
     line = Path(points)
     line.should_simplify = True
-    line.simplify_threshold = _UNSEEN
+    line.simplify_threshold = _RESOLUTION
     # The last vertex is matplotlib's sign for the end of a path.
     kept = np.asarray(line.cleaned(simplify=True).vertices)[:-1]
     return "M" + " ".join(f"{value:g}" for value in kept.round(_DECIMALS).ravel())
@@ -419,7 +464,8 @@ def _path_of_rings(corners: Array, lengths: Sequence[int]) -> str:
     corners = corners.round(_DECIMALS)
     first = np.zeros(len(corners), bool)
     first[np.cumsum([0, *lengths[:-1]])] = True
-    # A ring keeps two corners even if it rounds to one point, and so shows as a dot.
+    # A corner that rounds to the one before it is dropped.
+    # But a ring keeps two corners even if it rounds to a point, to show as a dot.
     second = np.roll(first, 1)
     moved = np.r_[True, np.diff(corners, axis=0).any(axis=1)]
     kept = first | second | moved

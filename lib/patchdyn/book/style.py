@@ -49,6 +49,9 @@ _DOT_LAYER = 5
 _LABEL_LAYER = 6
 # A smaller imaginary part is rounding error, which is large at a repeated eigenvalue.
 _ROUNDING_IN_EIGENVALUES = 1e-6
+# The decimals past the second, as in 57.45|6789, of a number of 10 or more. A smaller
+# number may be a scale factor, such as the 0.015625 of a glyph, and needs them all.
+_SPARE_DECIMALS = re.compile(r'(?<=\d\d\.\d\d)\d+(?=[ "])')
 
 _MATPLOTLIB_SETTINGS = mpl.RcParams(
     {
@@ -470,11 +473,15 @@ def to_svg(ax: Axes) -> str:
     """
     file = io.StringIO()
     with theme():
+        # The dpi matters only to what is drawn with rasterized=True.
         figure_of(ax).savefig(file, format="svg", transparent=True, dpi=DPI)
-    # The file opens with a stylesheet, which would apply to the whole page.
+    # The drawing starts after <defs><style>...</style></defs>. That stylesheet would
+    # apply to the whole page, so `svg_element` sets its round joins instead.
     after_stylesheet = file.getvalue().split("</style>", 1)[1]
     body = after_stylesheet.split("</defs>", 1)[1].removesuffix("</svg>\n")
-    # matplotlib numbers its groups from 1 in every figure, and a page holds many.
+    # Groups have ids such as "axes_1", which would repeat on a page of many figures.
+    # Other ids stay, since the drawing refers to them. They name a glyph or hash a
+    # shape, so two that are equal stand for the same thing.
     body = re.sub(r'<g id="[\w.]+"', "<g", body)
     return themed(_shortened(body))
 
@@ -482,8 +489,8 @@ def to_svg(ax: Axes) -> str:
 def _shortened(svg: str) -> str:
     """SVG without comments, spare spaces, or digits that no screen could show."""
     svg = re.sub(r"<!--.*?-->", "", svg, flags=re.DOTALL)
-    # Numbers from 10 up keep two decimals. A smaller one may be a scale factor.
-    svg = re.sub(r"(?<=\d\d\.\d\d)\d+(?=[ \"])", "", svg)
+    # Only within tags, since a number between tags is text that the reader sees.
+    svg = re.sub("<[^>]*>", lambda tag: _SPARE_DECIMALS.sub("", tag[0]), svg)
     return re.sub(r"\s+", " ", svg)
 
 
