@@ -227,6 +227,12 @@ def test_a_run_that_is_cut_short_says_so_and_claims_no_fate():
     assert any("followed only to" in mark for mark in shown.plots[0].marks)
 
 
+def test_a_short_run_that_reaches_its_end_is_not_said_to_be_cut_short():
+    cycling = explorers.build_predation(**HUNT | {"mu": 13.5, "nu": 0.16})
+    run = runs.nudged_run(cycling, length=100)
+    assert (run.lifetimes[-1], run.fate) == (100, runs.MOVING)
+
+
 def test_a_solver_that_fails_gives_no_curve():
     # With no ceiling, the solver runs into the moment at which a runaway is infinite.
     model = explorers.build_predation(**HUNT | {"mu": 12, "nu": 0.1})

@@ -1,4 +1,10 @@
-"""Runs of Levin's two patches that keep up with a slider, and how they end."""
+"""Runs of Levin's two patches that keep up with a slider, and how they end.
+
+The even state is the equilibrium with predator and prey at the same densities in both
+patches. `nudged_run` disturbs it, simulates with `quick_course`, and names the fate.
+A run is too short to come exactly to rest, so a root finder looks for a stable
+equilibrium from its last state, and the run must be seen to approach that.
+"""
 
 import math
 import warnings
@@ -41,15 +47,20 @@ _QUICK_TOLERANCE = 1e-6
 _QUICK_CALLS = 14_000
 _CAREFUL_TOLERANCE = 1e-9
 _CAREFUL_CALLS = 400_000
-# Migration so many times as fast as all else mixes the patches at once. Any faster
-# changes a density by less than one part in this many, but drowns growth in round-off.
+# The cap on migration, as a multiple of the fastest rate within a patch. The patches
+# are then as good as mixed. Faster migration would multiply the round-off in their
+# difference until it hid the births and deaths.
 _FASTEST_MIGRATION = 1e7
 
-# Distances from a stable equilibrium, as shares of the even state. A run that stays
-# within the first has arrived: the solver's own error can keep it swinging by a tenth
-# of that. One within the second is on its way, if its swings shrink by a tenth from
-# its third quarter to its last.
+# The solver also tries states that it then rejects. If one just over the ceiling ended
+# a run, the last row could fall short of it, and a runaway would be missed.
+_CEILING_OVERSHOOT = 2
+
+# A run has arrived if its last quarter stays this near a stable equilibrium, relative
+# to the even state. The solver's own error can keep it swinging by a tenth of this.
 _ARRIVED = 1e-3
+# It is on its way if it stays within _NEAR, and its greatest distance is below
+# _SHRINKING times that of the quarter before.
 _NEAR = 0.1
 _SHRINKING = 0.9
 # At an equilibrium, no density changes by this share in the prey's time 1/K.
@@ -79,8 +90,8 @@ def quick_course(
     times
         The times at which the densities are wanted, rising.
     ceiling
-        The run ends when the second species is well past this density. The last row
-        then holds the densities of that moment, which comes before its time.
+        The run ends when the second species nears twice this density. The last row
+        then holds the densities of that moment, which is earlier than the row's time.
     tolerance
         The error allowed in a step, as a share of each density.
     most_calls
@@ -103,24 +114,25 @@ def quick_course(
     R, S = model.growth.tolist()
     mu, nu = _capped_migration(model, start).tolist()
     (a, b), (c, d) = model.interactions.tolist()
-    highest = math.log(2 * ceiling)
+    log_limit = math.log(_CEILING_OVERSHOOT * ceiling)
     calls = 0
-    stop = math.inf
+    stop_time = math.inf
 
     def log_rates(logs: Array, time: float) -> tuple[float, float, float, float]:
         """Eq. 7, divided by each density. It is in plain floats for speed."""
-        nonlocal calls, stop
+        nonlocal calls, stop_time
         calls += 1
         log_x1, log_y1, log_x2, log_y2 = logs.tolist()
-        if calls == most_calls or log_y1 > highest or log_y2 > highest:
-            stop = min(stop, time)
-        if time >= stop:
-            # odeint cannot be stopped, but it crosses a still stretch in a few steps.
+        if calls == most_calls or log_y1 > log_limit or log_y2 > log_limit:
+            stop_time = min(stop_time, time)
+        if time >= stop_time:
+            # odeint has no way to stop early, but with rates of 0 it soon finishes.
             return 0.0, 0.0, 0.0, 0.0
         x1, y1, x2, y2 = exp(log_x1), exp(log_y1), exp(log_x2), exp(log_y2)
         # Without migration the patches may differ by more than a float can hold.
         x_gap = log_x2 - log_x1 if mu > 0 else 0.0
         y_gap = log_y2 - log_y1 if nu > 0 else 0.0
+        # Migration adds μ (x₂ − x₁)/x₁ = μ (exp(log x₂ − log x₁) − 1) to patch 1.
         return (
             R - a * x1 - b * y1 + mu * expm1(x_gap),
             S - c * x1 - d * y1 + nu * expm1(y_gap),
@@ -130,15 +142,15 @@ def quick_course(
 
     logs = _solve(log_rates, np.log(start).ravel(), times, tolerance)
     course = np.exp(logs).reshape(-1, 2, 2)
-    # Every row from ``stop`` on repeats that moment. A runaway keeps one of them.
-    rows = int(np.searchsorted(times, stop))
+    # The rows from ``stop_time`` on are all the same. A runaway keeps one of them.
+    rows = int(np.searchsorted(times, stop_time))
     if course[-1, :, 1].max() > ceiling:
         rows += 1
     return course[: max(rows, 1)]
 
 
 def _capped_migration(model: Community, state: Array) -> Array:
-    """The migration rates, held down to what floats can follow beside local change."""
+    """The migration rates, at most ``_FASTEST_MIGRATION`` times the local rates."""
     local = np.abs(model.growth) + state @ np.abs(model.interactions).T
     if not local.any():
         return model.migration
@@ -155,6 +167,7 @@ def _solve(
     with warnings.catch_warnings():
         warnings.simplefilter("error", ODEintWarning)
         try:
+            # An absolute error in a logarithm is a relative error in its density.
             rows = odeint(rates, start, times, rtol=0, atol=tolerance, mxstep=10**6)
         except (ODEintWarning, ArithmeticError) as error:
             raise SolverError("the solver cannot follow this run") from error
@@ -208,9 +221,10 @@ def nudged_run(
     even = model.even()
     before = np.full((2, 2), model.K / model.a / 2) if even is None else even.state
     # Past this density a patch's predators multiply even with no prey or immigrants.
-    brink = (model.L + model.nu) / model.d if model.d > 0 else math.inf
-    ceiling = max(brink, DRAWN_RATIO * before[0, 1])
+    runaway_density = (model.L + model.nu) / model.d if model.d > 0 else math.inf
+    ceiling = max(runaway_density, DRAWN_RATIO * before[0, 1])
     community = model.community()
+    # quick_course caps migration for itself, but the root finder needs the cap too.
     community = replace(community, migration=_capped_migration(community, before))
     lifetimes = np.linspace(0, length, _ROWS)
     times = lifetimes / model.L
@@ -223,11 +237,12 @@ def nudged_run(
 
     lifetimes = lifetimes[: len(course)]
     predators = course[:, :, 1]
-    if predators.max() > brink:
+    if predators.max() > runaway_density:
         fate = RUNAWAY
-    elif (rest := _destination(community, course, before)) is not None:
-        fate = _kind_of_rest(rest, before)
-    elif lifetimes[-1] < DRAWN_LIFETIMES:
+    elif (equilibrium := _destination(community, course, before)) is not None:
+        fate = _fate_at(equilibrium, before)
+    elif lifetimes[-1] < min(length, DRAWN_LIFETIMES):
+        # A longer run that is cut short has still seen as much as a drawn one.
         fate = TOO_MANY_SWINGS
     else:
         fate = MOVING
@@ -255,38 +270,45 @@ def final_fate(model: Predation) -> str:
     return run.fate
 
 
-def _destination(community: Community, course: Array, even: Array) -> Array | None:
-    """The stable equilibrium on which a run is closing in, if there is one."""
-    if len(course) < 4:
+def _destination(community: Community, course: Array, scale: Array) -> Array | None:
+    """The stable equilibrium on which a run is closing in, if there is one.
+
+    Densities are measured relative to ``scale``, the state before the nudge.
+    """
+    if len(course) < 4:  # Each quarter needs a row.
         return None
-    rest = _stable_state_near(community, course[-1], even)
-    if rest is None:
+    equilibrium = _stable_state_near(community, course[-1], scale)
+    if equilibrium is None:
         return None
-    distances = (np.abs(course - rest) / even).max(axis=(1, 2))
+    distances = (np.abs(course - equilibrium) / scale).max(axis=(1, 2))
     _, _, third_quarter, last_quarter = np.array_split(distances, 4)
     arrived = last_quarter.max() < _ARRIVED
     on_its_way = last_quarter.max() < min(_NEAR, _SHRINKING * third_quarter.max())
-    return rest if arrived or on_its_way else None
+    return equilibrium if arrived or on_its_way else None
 
 
-def _stable_state_near(community: Community, guess: Array, even: Array) -> Array | None:
+def _stable_state_near(
+    community: Community, guess: Array, scale: Array
+) -> Array | None:
     """The equilibrium that a root finder reaches from a guess, if that is stable."""
 
-    def rates(shares: Array) -> Array:
-        return (community.rates(shares.reshape(2, 2) * even) / even).ravel()
+    def rates(scaled: Array) -> Array:
+        return (community.rates(scaled.reshape(2, 2) * scale) / scale).ravel()
 
-    shares = root(rates, (guess / even).ravel(), tol=1e-10).x
-    # The residual decides, since the finder can stall on a root, or stop short of one.
-    if np.abs(rates(shares)).max() >= _AT_REST * community.growth[0]:
+    scaled = root(rates, (guess / scale).ravel(), tol=1e-10).x
+    # The finder can report failure on a root, or success short of one, so the rates
+    # there decide.
+    prey_growth = community.growth[0]
+    if np.abs(rates(scaled)).max() >= _AT_REST * prey_growth:
         return None
-    state = shares.reshape(2, 2) * even
+    state = scaled.reshape(2, 2) * scale
     stable = np.linalg.eigvals(community.jacobian(state)).real.max() < 0
     return state if stable else None
 
 
-def _kind_of_rest(end: Array, even: Array) -> str:
-    """The fate of a run that has come to rest at ``end``."""
-    shares = end / even
-    if not np.allclose(shares[0], shares[1]):
+def _fate_at(equilibrium: Array, before: Array) -> str:
+    """The fate of a run that was nudged from ``before`` and ends at ``equilibrium``."""
+    ratios = equilibrium / before
+    if not np.allclose(ratios[0], ratios[1]):
         return PATTERN
-    return RETURNS if np.allclose(shares, 1) else ELSEWHERE
+    return RETURNS if np.allclose(ratios, 1) else ELSEWHERE
