@@ -1,8 +1,9 @@
 """A live figure: one function from parameters to a `View`, under a few controls.
 
 With a kernel, ipywidgets calls the function whenever a control moves. The published
-page has no kernel, so the build calls it for every combination of the controls' stops,
-and ``static/patchdyn.js`` shows the frame that is asked for.
+page has no kernel, so there each control offers only a few values, its stops. The build
+calls the function for every combination of stops, and stores each view as a frame.
+``static/patchdyn.js`` shows the frame that is asked for.
 """
 
 import itertools
@@ -124,6 +125,7 @@ class Explorer:
 
         frames, pool = self._frames(stops)
         data = _json_for_script({"stops": stops, "frames": frames, "pool": pool})
+        # The "ignore" classes keep MathJax from reading a $ in a label as mathematics.
         html = (
             '<div class="pd-explorer tex2jax_ignore mathjax_ignore">'
             f'<form autocomplete="off">{form}</form>{self._first_html()}'
@@ -150,7 +152,11 @@ class Explorer:
     ) -> tuple[list["_Frame"], list[str]]:
         """Every frame, with the last control changing fastest, and their pool of text.
 
-        Frames share most of their marks, so each different one is stored once.
+        Frames repeat many SVG elements, such as the axes. The pool lists each
+        different element or verdict once, and a frame holds indices into it.
+
+        The script finds a frame by this order alone. With two controls, of which the
+        second has n stops, their stops i and j give frame i × n + j.
         """
         pool: dict[str, int] = {}
 
@@ -211,6 +217,8 @@ def _verdict_html(view: View) -> str:
 
 def _json_for_script(content: object) -> str:
     """Compact JSON in which no text can end the ``<script>`` element that holds it."""
+    # HTML acts on "</script" and "<!--" even inside a JSON string. JSON reads these
+    # escapes back as the same characters.
     text = json.dumps(content, ensure_ascii=False, separators=(",", ":"))
     return text.replace("</", "<\\/").replace("<!", "\\u003c!")
 
@@ -224,7 +232,8 @@ def suffixed(suffix: str, names: Collection[str]) -> Iterator[None]:
     suffix
         What the notebook adds to the model's names.
     names
-        The arguments that get the suffix. An error opens with the one at fault.
+        The arguments that get the suffix. It is added to the first word of a
+        `ValueError`, which is where `patchdyn.checks` names the argument.
 
     Yields
     ------

@@ -4,6 +4,14 @@ sympy sorts a sum by the alphabet, so it writes −e/m + 1 and buries λ² among
 constants. This printer takes over sums and products and leaves the rest to sympy.
 Each term is split into its sign and its factors. These are regrouped and reordered but
 never multiplied out, so the brackets that a formula has are kept.
+
+A sum is ordered by the first of these rules that fits (`TextbookPrinter._arranged`):
+
+1. A polynomial in the caller's variable, or in a usual one such as λ, has one term for
+   each power, highest first: λ² − (a + b)λ + ab.
+2. A sum that looks like a polynomial in another symbol goes by falling power too, but
+   its terms are not merged, since the variable is only a guess: ax² + bx² + x + 1.
+3. Any other sum has its positive terms first: 1 − e/m.
 """
 
 from collections import defaultdict
@@ -74,7 +82,7 @@ class TextbookPrinter(LatexPrinter):
         return sign + self._unsigned(term)
 
     def _split(self, product: sp.Expr) -> Term:
-        """A product's sign and factors. A bracket that is turned round gives a sign."""
+        """A product's sign and factors. c(−a − b) gives a minus, c and a + b."""
         negative = False
         factors = []
         for factor in _factors(product):
@@ -82,7 +90,7 @@ class TextbookPrinter(LatexPrinter):
             if factor.is_Number and factor.is_extended_negative:
                 negative = not negative
                 factor = -factor
-            elif base.is_Add and exponent.is_Integer and self._reads_backwards(base):
+            elif base.is_Add and exponent.is_Integer and self._should_negate(base):
                 if exponent.is_odd:
                     negative = not negative
                 factor = _power(_negative_of(base), exponent)
@@ -90,8 +98,8 @@ class TextbookPrinter(LatexPrinter):
                 factors.append(factor)
         return Term(negative, tuple(factors))
 
-    def _reads_backwards(self, bracket: sp.Add) -> bool:
-        """Whether a factor is better shown as its negative, as −a − b is."""
+    def _should_negate(self, bracket: sp.Add) -> bool:
+        """Whether to take a minus out of a bracket: as asked, or if all is negative."""
         if bracket in self.positive:
             return False
         if _negative_of(bracket) in self.positive:
@@ -99,7 +107,7 @@ class TextbookPrinter(LatexPrinter):
         return all(self._split(term).negative for term in bracket.args)
 
     def _arranged(self, terms: list[Term]) -> list[Term]:
-        """The terms of a sum in the order in which they are written."""
+        """The terms of a sum, in the order of the three rules atop this file."""
         for variable in self._variables(terms):
             powers = _by_power(terms, variable)
             if powers and max(powers) > 0:
@@ -107,17 +115,18 @@ class TextbookPrinter(LatexPrinter):
         guess = _likely_variable(terms)
         if guess is None:
             return _positive_first(terms)
-        return self._by_falling_power(terms, guess)
+        return self._ordered_by_guess(terms, guess)
 
-    def _by_falling_power(self, terms: list[Term], guess: sp.Symbol) -> list[Term]:
+    def _ordered_by_guess(self, terms: list[Term], guess: sp.Symbol) -> list[Term]:
         """A polynomial in a variable that is only a guess, so no terms are merged."""
         powers = _by_power(terms, guess)
         if len(powers) == len(terms):
+            # No two terms can merge. Collecting only puts the variable last in each.
             return self._collected(powers, guess)
         ordered = []
         for power in sorted(powers, reverse=True):
             ordered += _positive_first(powers[power])
-        # One that opens with a minus reads better as gains less losses.
+        # A sum that would open with a minus falls back on rule 3.
         return _positive_first(terms) if ordered[0].negative else ordered
 
     def _variables(self, terms: Sequence[Term]) -> list[sp.Symbol]:
@@ -133,11 +142,12 @@ class TextbookPrinter(LatexPrinter):
         """A polynomial with one term for each power, and then its constant terms."""
         terms = []
         for power in sorted(powers, reverse=True):
-            if power == 0:
+            if power == 0:  # These may be a polynomial in the next usual variable.
                 terms += self._arranged(powers[0])
             else:
                 terms.append(_merged(powers[power], variable, power))
         if terms[0].negative and len(powers) < POLYNOMIAL_POWERS:
+            # The variable's term becomes the last of the negative ones: a − b − λ.
             return _positive_first(terms[1:] + terms[:1])
         return terms
 
@@ -163,9 +173,10 @@ class TextbookPrinter(LatexPrinter):
         pieces: list[str] = []
         for count, factor in enumerate(ordered, start=1):
             latex = self._print(factor)
+            # sympy brackets a sum, and an integral or a Σ unless it is the last factor.
             last = count == len(ordered)
-            is_sum = self._needs_mul_brackets(_unwrapped(factor), last=last)
-            if is_sum or latex.startswith("-"):
+            needs_brackets = self._needs_mul_brackets(_unwrapped(factor), last=last)
+            if needs_brackets or latex.startswith("-"):
                 latex = rf"\left({latex}\right)"
             if pieces and (latex[0].isdigit() or latex.startswith(r"\frac")):
                 pieces.append(r"\cdot")  # Or 2 and 3ˣ would read as 23ˣ.
@@ -174,7 +185,7 @@ class TextbookPrinter(LatexPrinter):
 
 
 class _PowerOfVariable(sp.UnevaluatedExpr):
-    """Marks the factor of a polynomial's term that is written after the coefficient."""
+    """A tag on the λ² of (a + b)λ², so that it is written last. It prints as λ²."""
 
 
 def is_plain_sum(formula: object) -> bool:
@@ -299,14 +310,14 @@ def _positive_first(terms: Sequence[Term]) -> list[Term]:
 
     A number or a root moves to the front if the sum would open with a minus.
     """
-    ordered = sorted(terms, key=lambda term: (_place(term), term.negative))
+    ordered = sorted(terms, key=lambda term: (_kind(term), term.negative))
     for index, term in enumerate(ordered):
-        if not term.negative and _place(term) != _Place.IMAGINARY:
+        if not term.negative and _kind(term) != _TermKind.IMAGINARY:
             return [term, *ordered[:index], *ordered[index + 1 :]]
     return ordered
 
 
-class _Place(IntEnum):
+class _TermKind(IntEnum):
     """The order of a sum's terms, as in N − k + 1, a − b + √c and −1 + 2i."""
 
     SYMBOLS = 1
@@ -315,12 +326,12 @@ class _Place(IntEnum):
     IMAGINARY = 4
 
 
-def _place(term: Term) -> _Place:
-    """The part of a sum in which a term belongs."""
+def _kind(term: Term) -> _TermKind:
+    """A term's kind, which decides where in a sum it is written."""
     if sp.I in term.factors:
-        return _Place.IMAGINARY
+        return _TermKind.IMAGINARY
     if any(factor.is_Pow and factor.exp == sp.S.Half for factor in term.factors):
-        return _Place.ROOT
+        return _TermKind.ROOT
     if all(factor.is_Number for factor in term.factors):
-        return _Place.NUMBER
-    return _Place.SYMBOLS
+        return _TermKind.NUMBER
+    return _TermKind.SYMBOLS

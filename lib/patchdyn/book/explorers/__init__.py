@@ -1,1 +1,9 @@
-"""One explorer a chapter: its controls and its ``view`` function."""
+"""The code behind each chapter's ``explore.ipynb``, one module a chapter.
+
+``ura1999`` shows the usual parts: ``CONTROLS`` lists the sliders, ``view`` draws one
+setting of them, ``explorer`` joins the two, and ``outcome`` gathers the results file.
+A lesson's smaller explorer is written in its own notebook.
+
+``front`` is the front page's picture. ``levin1974_runs`` and ``landscape_maps`` serve
+the modules that they are named after.
+"""

@@ -53,6 +53,7 @@ def branches(points: Array, columns: Columns) -> Iterator[Branch]:
     Each curve goes on to a nearby state at the next value. The states are shared
     out so that the sum of the distances is least (the assignment problem). Where
     two curves end together or begin together, a short one joins them in a fold.
+    If more than two end, or begin, in the same step, none of them is joined.
 
     Parameters
     ----------
@@ -68,13 +69,13 @@ def branches(points: Array, columns: Columns) -> Iterator[Branch]:
     """
     running: list[Branch] = []
     for point, equilibria in zip(points, columns, strict=True):
-        continues = _continuations(running, equilibria)
-        ended = [old for i, old in enumerate(running) if i not in continues.values()]
+        branch_of = _continuations(running, equilibria)
+        ended = [old for i, old in enumerate(running) if i not in branch_of.values()]
         yield from ended
 
         previous, running = running, []
         for j, equilibrium in enumerate(equilibria):
-            branch = previous[continues[j]] if j in continues else []
+            branch = previous[branch_of[j]] if j in branch_of else []
             branch.append((point, equilibrium))
             running.append(branch)
 
