@@ -5,6 +5,8 @@ Each paper's model is in a module of its own: `seno1988`, `matsumoto1995`, `levi
 `Landscape`, and for your own equations with `symbolic.PatchModel`.
 """
 
+from __future__ import annotations
+
 import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder

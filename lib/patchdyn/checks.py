@@ -1,5 +1,7 @@
 """Argument checks. Each returns the clean value or names what is wrong with it."""
 
+from __future__ import annotations
+
 import math
 import re
 import sys

@@ -1,5 +1,7 @@
 """Levin (1974): species that interact within patches and migrate between them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import permutations, product

@@ -1,5 +1,7 @@
 """Matsumoto & Seno (1995): a mobile predator in two kinds of patch."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial

@@ -1,5 +1,7 @@
 """Ogata (2003): migrants that prefer some patches, and avoid crowded ones."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 
@@ -307,7 +309,7 @@ class Migration:
         r, beta, a, b = self._by_patch(m)
         return Patches.from_rates(r, beta, a, b, self.sigma)
 
-    def _only(self, kept: Mask) -> "Migration":
+    def _only(self, kept: Mask) -> Migration:
         """The model with some of its patches."""
         r, beta, a, b = self._by_patch(len(kept))
         return Migration(r[kept], beta[kept], a[kept], b[kept], self.sigma)

@@ -1,5 +1,7 @@
 """Find the files that ship with patchdyn, and write a file safely."""
 
+from __future__ import annotations
+
 import os
 import tomllib
 import uuid

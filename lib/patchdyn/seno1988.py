@@ -1,5 +1,7 @@
 """Seno (1988): a chain of identical patches in which patch k is different."""
 
+from __future__ import annotations
+
 import math
 from bisect import bisect_left
 from dataclasses import dataclass

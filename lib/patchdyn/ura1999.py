@@ -1,5 +1,7 @@
 """Ura (1999): a population whose size and number of patches feed each other."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import partial

@@ -14,6 +14,8 @@ A still figure is drawn by matplotlib. A live one, an explorer, has controls.
 - ``refresh`` is the command that stores the notebooks' outputs.
 """
 
+from __future__ import annotations
+
 from patchdyn.book.explorer import Choice, Explorer, Slider
 from patchdyn.book.output import equation, show, table
 from patchdyn.book.plot import Plot, View

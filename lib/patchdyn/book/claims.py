@@ -1,5 +1,7 @@
 """The verdicts of ``data/claims``, and the Markdown that the book makes of them."""
 
+from __future__ import annotations
+
 import tomllib
 from collections import Counter
 from collections.abc import Iterable, Sequence

@@ -4,6 +4,8 @@ The widget needs a kernel. The HTML is for the published page, where a control c
 only a few values, its stops, since every frame is drawn beforehand.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -51,7 +53,7 @@ class Slider:
     @classmethod
     def over(
         cls, name: str, label: str, low: float, high: float, step: float
-    ) -> "Slider":
+    ) -> Slider:
         """A slider whose every step is on the published page too.
 
         Parameters

@@ -6,6 +6,8 @@ calls the function for every combination of stops, and stores each view as a fra
 ``static/patchdyn.js`` shows the frame that is asked for.
 """
 
+from __future__ import annotations
+
 import itertools
 import json
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -149,7 +151,7 @@ class Explorer:
 
     def _frames(
         self, stops: Mapping[str, Sequence[object]]
-    ) -> tuple[list["_Frame"], list[str]]:
+    ) -> tuple[list[_Frame], list[str]]:
         """Every frame, with the last control changing fastest, and their pool of text.
 
         Frames repeat many SVG elements, such as the axes. The pool lists each

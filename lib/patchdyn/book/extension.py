@@ -1,5 +1,7 @@
 """The Sphinx extension behind the book. `setup`, at the end, lists what it adds."""
 
+from __future__ import annotations
+
 import os
 import re
 import shutil
@@ -39,7 +41,7 @@ class _Button(TypedDict, total=False):
 
     text: str
     url: str
-    buttons: list["_Button"]
+    buttons: list[_Button]
 
 
 class _PageContext(TypedDict, total=False):

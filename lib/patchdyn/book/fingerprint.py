@@ -5,6 +5,8 @@ depend on goes into one digest, which names the cache, so a change starts a new 
 Every file counts unless it is listed here, so that a new kind cannot be overlooked.
 """
 
+from __future__ import annotations
+
 import hashlib
 import sys
 from importlib.metadata import distributions

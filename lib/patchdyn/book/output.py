@@ -1,5 +1,7 @@
 """What a cell shows: an equation, a table or a figure."""
 
+from __future__ import annotations
+
 import io
 import os
 from collections.abc import Iterable, Sequence

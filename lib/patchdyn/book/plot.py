@@ -12,6 +12,8 @@ A position passes through three kinds of coordinates:
 3. SVG coordinates, in points (1/72 inch), right and down from the panel's top left.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -3,6 +3,8 @@
 Usage: ``python -m patchdyn.book.refresh NOTEBOOK...``
 """
 
+from __future__ import annotations
+
 import sys
 from pathlib import Path
 

@@ -1,5 +1,7 @@
 """The source and Binder buttons, for wherever this copy of the book lives."""
 
+from __future__ import annotations
+
 import os
 import re
 import subprocess

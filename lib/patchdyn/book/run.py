@@ -1,5 +1,7 @@
 """The papermill side of a notebook: its parameters and its results file."""
 
+from __future__ import annotations
+
 import ast
 import difflib
 import json

@@ -5,6 +5,8 @@ matplotlib or with the functions here, and pass them to `patchdyn.book.show`. Th
 part of this file turns a panel into SVG that follows the page's light or dark theme.
 """
 
+from __future__ import annotations
+
 import io
 import re
 from collections.abc import Iterable

@@ -14,6 +14,8 @@ A sum is ordered by the first of these rules that fits (`TextbookPrinter._arrang
 3. Any other sum has its positive terms first: 1 − e/m.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
@@ -35,7 +37,7 @@ class Term(NamedTuple):
     negative: bool
     factors: tuple[sp.Expr, ...]
 
-    def negated(self) -> "Term":
+    def negated(self) -> Term:
         """The term with the other sign."""
         return Term(not self.negative, self.factors)
 

@@ -1,5 +1,7 @@
 """Checks that a notebook makes in view of the reader. A failed one stops it."""
 
+from __future__ import annotations
+
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike

@@ -12,6 +12,8 @@ Start with `capacity` (the class `Landscape`), `network` or `report`. Behind
 - `occupancy`: the resting state.
 """
 
+from __future__ import annotations
+
 from patchdyn.landscape.capacity import MOST_FOR_LOSSES, MOST_PATCHES, Landscape
 from patchdyn.landscape.distances import EARTH_RADIUS_KM
 from patchdyn.landscape.network import Network

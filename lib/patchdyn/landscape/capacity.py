@@ -1,5 +1,7 @@
 """Levins' model on patches with real areas and distances (Hanski & Ovaskainen 2000)."""
 
+from __future__ import annotations
+
 import math
 import sys
 import warnings
@@ -130,7 +132,7 @@ class Landscape:
         distances: MatrixLike,
         area: ArrayLike,
         names: Iterable[object] | None = None,
-    ) -> "Landscape":
+    ) -> Landscape:
         """Make a landscape from a matrix of distances, such as least-cost paths.
 
         Parameters

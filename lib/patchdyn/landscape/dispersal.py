@@ -4,6 +4,8 @@ To add a kernel, add one line to `LOG_KERNELS`. Every method, the report and the
 explorer then accept its name, and the tests check it against the rule given there.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import TypeAlias
 

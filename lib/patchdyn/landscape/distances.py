@@ -1,5 +1,7 @@
 """How far apart patches are. Every source of distances answers the same questions."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """The leading eigenvalue of the links, by the quickest method that is safe for them."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from contextlib import suppress

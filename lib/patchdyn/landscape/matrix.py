@@ -10,6 +10,8 @@ M = T Wᵀ T⁻¹, where T is diagonal with Tᵢ = Aᵢ^((p − q)/2). So W has 
 of M, and it is symmetric whenever the distances are.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,5 +1,7 @@
 """The model of Seno (1988), growth and migration among patches, on any links."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

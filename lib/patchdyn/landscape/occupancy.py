@@ -16,6 +16,8 @@ chain. `_SymmetricNewton` is quick, and allows for the first. `_LogNewton` keeps
 link and the digits of every chance, and so allows for both.
 """
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from dataclasses import replace

@@ -5,6 +5,8 @@ outline is first cut down to the stretches that face the other patches, and a di
 is measured only when it is asked for.
 """
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 

@@ -11,6 +11,8 @@ avoids i with a chance c ≥ 1 − πᵢ / πⱼ. Each trip takes at least one s
 of avoiding i for n steps is at least cⁿ. Hence the root without i is at least c.
 """
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from typing import NamedTuple

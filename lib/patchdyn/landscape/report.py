@@ -1,5 +1,7 @@
 """Rank the patches of a landscape or a network, and say what the ranking means."""
 
+from __future__ import annotations
+
 import csv
 import io
 import math

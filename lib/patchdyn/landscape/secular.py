@@ -23,6 +23,8 @@ sum is therefore too small, and the second too large. Both are computed as conti
 fractions, and most patches need one step before they agree: see `losses_from_bounds`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -149,7 +151,7 @@ class _LanczosStep(NamedTuple):
     diagonal: Array
     off_diagonal_squared: Array
 
-    def only(self, kept: Mask) -> "_LanczosStep":
+    def only(self, kept: Mask) -> _LanczosStep:
         """The same step, for fewer patches."""
         return _LanczosStep(self.diagonal[kept], self.off_diagonal_squared[kept])
 

@@ -1,5 +1,7 @@
 """Where a model's numbers came from."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 

@@ -11,6 +11,8 @@ distances a weak link may close a strong loop, so none is dropped. One may still
 underflow, and where that could matter `every_link` gives the logarithms instead.
 """
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Iterable, Iterator

@@ -9,6 +9,8 @@ The entries are kept as logarithms throughout, since one that is negligible unde
 scaling for one z may decide the matter under the scaling for the next.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -45,7 +47,7 @@ class Metzler(NamedTuple):
     log_scaling: Array | float = 0.0
 
     @classmethod
-    def of_flows(cls, flows: LogMatrix) -> "Metzler":
+    def of_flows(cls, flows: LogMatrix) -> Metzler:
         """The flows, with nothing added."""
         return cls(flows, np.zeros(flows.size))
 

@@ -6,6 +6,8 @@ but serves only the main thread, and not on Windows. Like Ctrl-C, this takes eff
 between two Python instructions, and so waits for a long call into compiled code.
 """
 
+from __future__ import annotations
+
 import ctypes
 import threading
 from collections.abc import Callable

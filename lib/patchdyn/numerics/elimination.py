@@ -6,6 +6,8 @@ meets only positive pivots. One factorisation therefore says on which side of th
 eigenvalue z lies, and solves linear systems too.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple

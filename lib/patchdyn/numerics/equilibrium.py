@@ -1,5 +1,7 @@
 """A resting state of any model, with its stability."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,5 +1,7 @@
 """What a solver raises in place of an answer."""
 
+from __future__ import annotations
+
 
 class SolverError(RuntimeError):
     """A computation gave no answer: it diverged, cycled or ran out of steps.

@@ -4,6 +4,8 @@ LSODA is fast, but may stall when rates differ by many powers of ten. Radau is s
 and stalls in other places. Each gets a budget of calls, so neither can hang.
 """
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence

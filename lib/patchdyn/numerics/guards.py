@@ -1,5 +1,7 @@
 """Turn an overflow, or a solver that would never return, into a ``SolverError``."""
 
+from __future__ import annotations
+
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence

@@ -1,5 +1,7 @@
 """Time courses, in which a failure of the solver is never passed off as an answer."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 

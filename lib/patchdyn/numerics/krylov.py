@@ -5,6 +5,8 @@ method does, but keeps every product and takes the best combination of them all.
 a symmetric matrix this is Lanczos's method, and for any other it is Arnoldi's.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -5,6 +5,8 @@ the net outflow from the nodes is L x, where L is the Laplacian. An eigenvector 
 a pattern, or mode, that keeps its shape as it fades. Its eigenvalue κ says how fast.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvals_banded

@@ -5,6 +5,8 @@ eigenvalue exp(−450), which a float can hold. Logarithms keep such an entry un
 rescaling has brought it into range.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +22,7 @@ class LogMatrix:
     logs: sparse.csr_array
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array) -> "LogMatrix":
+    def of(cls, matrix: sparse.csr_array) -> LogMatrix:
         """The logarithms of a matrix whose stored entries are all above zero."""
         return cls(matrix).with_logs(np.log(matrix.data))
 
@@ -29,7 +31,7 @@ class LogMatrix:
         """The number of rows."""
         return self.logs.shape[0]
 
-    def with_logs(self, logs: Array) -> "LogMatrix":
+    def with_logs(self, logs: Array) -> LogMatrix:
         """A matrix with other logarithms in the same places."""
         return LogMatrix(self._filled_with(logs))
 
@@ -41,21 +43,21 @@ class LogMatrix:
         """The matrix with 1 for each entry, however small."""
         return self._filled_with(np.ones(self.logs.nnz))
 
-    def transposed(self) -> "LogMatrix":
+    def transposed(self) -> LogMatrix:
         """The transpose."""
         return LogMatrix(self.logs.T.tocsr())
 
-    def among(self, members: Indices | Mask) -> "LogMatrix":
+    def among(self, members: Indices | Mask) -> LogMatrix:
         """These rows and the same columns."""
         return LogMatrix(self.logs[members][:, members])
 
-    def times_exp(self, log_factor: float | Array) -> "LogMatrix":
+    def times_exp(self, log_factor: float | Array) -> LogMatrix:
         """The matrix times exp(log_factor), which is one number or one for each row."""
         if isinstance(log_factor, np.ndarray):
             log_factor = self._by_row(log_factor)
         return self.with_logs(self.logs.data + log_factor)
 
-    def rescaled(self, log_x: Array) -> "LogMatrix":
+    def rescaled(self, log_x: Array) -> LogMatrix:
         """X⁻¹MX, where X = diag(x). It has the eigenvalues of M."""
         log_ratios = log_x[self.logs.indices] - self._by_row(log_x)
         return self.with_logs(self.logs.data + log_ratios)

@@ -12,6 +12,8 @@ never below. A verdict of "above" is therefore accepted only if underflow cannot
 caused it. Otherwise the matrix is rescaled, by `balancing`, and asked again.
 """
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from typing import NamedTuple

@@ -23,6 +23,8 @@ with whole numbers but not with floats: write ``x / 2``, since ``0.5 * x`` raise
 ``TypeError``. The functions of this module take either kind.
 """
 
+from __future__ import annotations
+
 import decimal
 import math
 import threading

@@ -1,5 +1,7 @@
 """Roots of a function of one variable, within a bracket."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 

@@ -12,6 +12,8 @@ usually changes. Its *turnover* is the sum of the sizes of all its gains and los
 to which round-off is proportional.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
@@ -67,7 +69,7 @@ class System:
     pace: Array  # Its usual rate of change, per head.
     floor: Array  # The least size to resolve.
 
-    def restricted_to(self, present: Mask) -> "System":
+    def restricted_to(self, present: Mask) -> System:
         """The equations of some densities, while the others stay at zero."""
         if present.all():
             return self

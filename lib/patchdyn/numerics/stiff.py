@@ -13,6 +13,8 @@ than it takes in, the surplus would swell both flows and gains, which would then
 So the surplus is carried apart, and is subtracted only when it returns to its source.
 """
 
+from __future__ import annotations
+
 import sys
 from contextlib import suppress
 

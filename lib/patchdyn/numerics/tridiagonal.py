@@ -1,5 +1,7 @@
 """Leading eigenvalues of symmetric matrices that link each row to the next."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -4,6 +4,8 @@ All densities stand in one vector, patch by patch: species i in patch μ is at t
 index μ × (number of species) + i.
 """
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np

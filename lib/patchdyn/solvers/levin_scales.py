@@ -4,6 +4,8 @@ A solver must be told how small a density or a rate is negligible. Fixed toleran
 would make the answer depend on the units, so they are taken from the model itself.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

@@ -5,6 +5,8 @@ The patches of a group stay alike, so four densities tell the whole story. Eqs. 
 density however low it sinks between two swings, and is the same in any units.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 

@@ -7,6 +7,8 @@ animals move one way only, the two budgets are solved in turn. Otherwise, dividi
 by the other leaves a cubic in the ratio Y₂/Y₁.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple, Self
 
 from patchdyn.numerics.errors import SolverError

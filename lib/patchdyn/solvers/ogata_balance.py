@@ -10,6 +10,8 @@ has aβ + br ≥ 0, balance/s only falls as s rises, so there is at most one roo
 there may be several, and the largest is the one that a large population reaches.
 """
 
+from __future__ import annotations
+
 import math
 from functools import cache
 from itertools import pairwise

@@ -8,6 +8,8 @@ patches begin to fill one by one, and between two such entries the budget left i
 quadratic in μ. So a search finds the last entry, and a formula does the rest.
 """
 
+from __future__ import annotations
+
 from bisect import bisect_left
 
 import numpy as np

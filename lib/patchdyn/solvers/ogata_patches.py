@@ -1,5 +1,7 @@
 """The combinations of Ogata's rates in which the results are stated."""
 
+from __future__ import annotations
+
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -35,6 +37,6 @@ class Patches(NamedTuple):
         spare_at_floor = np.where(net > 0, survivors, r - sigma * a)
         return cls(net, crowding, beta + sigma * b, floor, spare_at_floor)
 
-    def only(self, chosen: Mask) -> "Patches":
+    def only(self, chosen: Mask) -> Patches:
         """Some of the patches."""
         return Patches(*(column[chosen] for column in self))

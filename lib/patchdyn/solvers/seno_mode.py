@@ -7,6 +7,8 @@ which the odd patch then breaks even. That is one equation in one unknown, howev
 long the chain, so it can be solved with as many digits as the rates call for.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf

@@ -5,6 +5,8 @@ diagonal are never negative. Rescaling the patches then makes M symmetric, with 
 geometric mean of each pair in their place, and leaves its eigenvalues as they were.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

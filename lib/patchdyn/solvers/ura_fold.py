@@ -6,6 +6,8 @@ search, since the hump is flat at its top: an error of 1e-16 in the place change
 height by 1e-32.
 """
 
+from __future__ import annotations
+
 import math
 
 from patchdyn.numerics import roots

@@ -10,6 +10,8 @@ off and the ratio is a difference. For each X and each U they read
 where margin(X) = R0 + AX − E (1 + BX) is a straight line.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self

@@ -6,6 +6,8 @@
 - `cluster` hands them to the workers of a Dask cluster.
 """
 
+from __future__ import annotations
+
 from patchdyn.sweeps.rows import Row
 from patchdyn.sweeps.table import sweep
 

@@ -8,6 +8,8 @@ one more try, alone and last, since the death may have been another case's fault
 This file needs the ``dask`` extra, and is imported only when a sweep uses Dask.
 """
 
+from __future__ import annotations
+
 from asyncio import CancelledError
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence

@@ -1,5 +1,7 @@
 """Run cases on this machine, and outlive a case that kills its worker."""
 
+from __future__ import annotations
+
 import multiprocessing
 import os
 from collections.abc import Iterator, Sequence

@@ -1,5 +1,7 @@
 """Turn one case into its row of the table, whether it runs or fails."""
 
+from __future__ import annotations
+
 import pickle
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias

@@ -1,5 +1,7 @@
 """Check a sweep's cases, have them run, and gather their rows into a table."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Real
 

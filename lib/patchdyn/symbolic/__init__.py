@@ -38,6 +38,8 @@ Naming the change. `thresholds` compares the states on the two sides of each suc
 value, and calls it an invasion, a fold, an oscillation, a pattern or a wave.
 """
 
+from __future__ import annotations
+
 from patchdyn.numerics.laplacian import linked, modes
 from patchdyn.symbolic.model import PatchModel
 from patchdyn.symbolic.thresholds import Threshold

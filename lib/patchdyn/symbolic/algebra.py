@@ -17,6 +17,8 @@ A candidate may be a false alarm, as when the shared root is complex or the stat
 unstable already. `thresholds` decides, from the states on its two sides.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product

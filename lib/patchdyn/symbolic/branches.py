@@ -15,6 +15,8 @@ a `Branch`, and is known as a rational univariate representation. The shape lemm
 that the basis takes this form if no solution is repeated and u differs between any two.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product

@@ -6,6 +6,8 @@ and for three that a₁ > 0, a₁a₂ − a₃ > 0 and a₃ > 0. Hurwitz's form 
 and Routh's suits numbers.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import zip_longest

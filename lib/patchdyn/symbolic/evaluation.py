@@ -1,5 +1,7 @@
 """Compute sympy expressions: quickly in floats, or slowly with many digits."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Literal, TypeAlias

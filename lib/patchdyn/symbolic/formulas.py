@@ -9,6 +9,8 @@ constants and functions. This one works in three steps:
    functions are accepted, and the size of each part is checked before it is used.
 """
 
+from __future__ import annotations
+
 import ast
 import operator
 import re

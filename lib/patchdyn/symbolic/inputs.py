@@ -1,5 +1,7 @@
 """Check and read what a reader types: a formula for each species, and values."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Mapping
 from typing import TypeAlias
 

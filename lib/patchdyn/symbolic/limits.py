@@ -1,5 +1,7 @@
 """How long each kind of work may take. A short formula can be very slow in sympy."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import TypeVar
 

@@ -1,5 +1,7 @@
 """`PatchModel`: the states, stability and thresholds of equations typed as text."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property

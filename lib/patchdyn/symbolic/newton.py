@@ -20,6 +20,8 @@ may be found only to about 1e-8, and be given the stability of that nearby point
 A limit below is empirical unless its comment derives it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple, TypeAlias
@@ -100,7 +102,7 @@ class _Estimates(NamedTuple):
     densities: Array
     errors: Array
 
-    def rows(self, chosen: Mask | Indices) -> "_Estimates":
+    def rows(self, chosen: Mask | Indices) -> _Estimates:
         return _Estimates(self.densities[chosen], self.errors[chosen])
 
 

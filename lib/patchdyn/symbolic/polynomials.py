@@ -5,6 +5,8 @@ is a dictionary from powers to a whole coefficient: 3u²p − κ is {(2, 1, 0): 
 (0, 0, 1): −1}. As with a number, one is false if it is zero.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import TypeAlias

@@ -16,6 +16,8 @@ narrows the second to (1, 3/2), then (5/4, 3/2), and so on towards √2.
 A polynomial is the list of its coefficients, highest power first.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from fractions import Fraction
 

@@ -16,6 +16,8 @@ p = 3.3. No value of the first grid lies there, but the dip leads the search to 
 The counts and tolerances below are empirical: none of them guarantees a find.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property

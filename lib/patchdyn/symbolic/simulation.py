@@ -1,5 +1,7 @@
 """Integrate the densities of several species in many patches through time."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Choose between the exact route and the numerical one."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterator
 from functools import lru_cache

@@ -9,6 +9,8 @@ Floats settle nearly every case. But a threshold is judged from states right bes
 where an eigenvalue is tiny. There the sign is decided in exact fractions.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction

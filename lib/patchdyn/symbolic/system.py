@@ -1,5 +1,7 @@
 """A model's equations, once every parameter but at most one has a number."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

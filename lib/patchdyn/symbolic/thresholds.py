@@ -18,6 +18,8 @@ In the language of bifurcations, an invasion is transcritical, a fold is a saddl
 an oscillation is Hopf's, a pattern is Turing's, and a wave is a Turing-Hopf.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias, get_args

@@ -1,5 +1,7 @@
 """The front page's picture: one good patch in a row of poor ones."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The explorer of the landscape chapter, and its upload form."""
 
+from __future__ import annotations
+
 import os
 import tempfile
 from functools import partial

@@ -1,5 +1,7 @@
 """Maps of a reader's patches, as dots or as their own outlines."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 from typing import NamedTuple
 

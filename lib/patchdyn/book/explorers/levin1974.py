@@ -4,6 +4,8 @@ Each has an ``outcome`` for the results file, a ``view`` that draws one setting 
 the sliders, and an ``explorer`` that puts the sliders over that view.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypedDict

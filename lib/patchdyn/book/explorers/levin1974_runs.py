@@ -6,6 +6,8 @@ A run is too short to come exactly to rest, so a root finder looks for a stable
 equilibrium from its last state, and the run must be seen to approach that.
 """
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -65,6 +67,8 @@ _NEAR = 0.1
 _SHRINKING = 0.9
 # At an equilibrium, no density changes by this share in the prey's time 1/K.
 _AT_REST = 1e-8
+# The root finder aims well below that, so that a true root passes.
+_ROOT_TOLERANCE = 1e-10
 
 
 def quick_course(
@@ -295,7 +299,7 @@ def _stable_state_near(
     def rates(scaled: Array) -> Array:
         return (community.rates(scaled.reshape(2, 2) * scale) / scale).ravel()
 
-    scaled = root(rates, (guess / scale).ravel(), tol=1e-10).x
+    scaled = root(rates, (guess / scale).ravel(), tol=_ROOT_TOLERANCE).x
     # The finder can report failure on a root, or success short of one, so the rates
     # there decide.
     prey_growth = community.growth[0]

@@ -1,5 +1,7 @@
 """The explorer of the Matsumoto & Seno (1995) chapter: will a predator invade?"""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TypedDict
 

@@ -3,6 +3,8 @@
 There may be any number of patches. The sliders change σ and patch 1 alone.
 """
 
+from __future__ import annotations
+
 from functools import lru_cache, partial
 from typing import TypedDict
 

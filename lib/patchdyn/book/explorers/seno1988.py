@@ -1,5 +1,7 @@
 """The explorer of the Seno (1988) chapter: can one odd patch save a chain?"""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import NotRequired, TypedDict, Unpack

@@ -1,5 +1,7 @@
 """The explorer of a reader's own model."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import lru_cache

@@ -1,5 +1,7 @@
 """The explorer of the Ura (1999) chapter: will this population last?"""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from functools import lru_cache

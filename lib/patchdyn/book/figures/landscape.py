@@ -1,5 +1,7 @@
 """The figures of the landscape chapter: which patches matter most."""
 
+from __future__ import annotations
+
 import numpy as np
 from matplotlib.axes import Axes
 from scipy import sparse

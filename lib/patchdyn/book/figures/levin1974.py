@@ -1,5 +1,7 @@
 """The figures of the Levin (1974) chapter: invaders, rivals, and a predator."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -32,6 +34,8 @@ NUDGE = np.array([[1, 1.05], [1, 1]])
 _GOLDEN_ANGLE = 2.39996
 # So many animals are drawn in a patch that is at its capacity, R/a.
 _FULL_PATCH = 20
+# A stable manifold is traced from this near its saddle, where it is still straight.
+_FIRST_STEP = 1e-6
 
 
 # An invader in two types of patch
@@ -167,7 +171,7 @@ def basins(
 def _stable_manifold(patch: Community, saddle: Array, ceiling: float) -> Array:
     """Rows of (x, y) on the curve that leads into the saddle, from the origin up."""
     eigenvalues, eigenvectors = np.linalg.eig(patch.jacobian([saddle]))
-    step = 1e-6 * np.abs(eigenvectors[:, eigenvalues.argmin()])
+    step = _FIRST_STEP * np.abs(eigenvectors[:, eigenvalues.argmin()])
     # This is time enough for the curve to reach the origin, and to leave the panel.
     times = np.linspace(0, 40, 2000) / patch.growth.min()
 

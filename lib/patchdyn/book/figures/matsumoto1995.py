@@ -6,6 +6,8 @@ which a predator leaves a patch and arrives alive, a group has a cost of living 
 b = D₂ − σ₂. The structure of the habitat enters as v = 1/(n − 1) and w = k/(n − 1).
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Literal

@@ -4,6 +4,8 @@ The figures of four patches take them in order of falling growth rate r, and cal
 the first the richest and the last the poorest.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import numpy as np

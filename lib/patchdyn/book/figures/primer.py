@@ -1,5 +1,7 @@
 """The primer's figure."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 from matplotlib.axes import Axes

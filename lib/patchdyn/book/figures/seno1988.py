@@ -5,6 +5,8 @@ emigrants arrive alive. The odd patch, at position k of N, has poorness β′. T
 population persists if β′ lies below a critical curve in the plane of β and β′.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

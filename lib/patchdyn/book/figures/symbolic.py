@@ -5,6 +5,8 @@ is empty. A mode is a pattern across the patches, and κ is its fineness: the mo
 eigenvalue of the graph Laplacian, which is 0 for the flat mode.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle, groupby
 

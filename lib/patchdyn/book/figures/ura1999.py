@@ -5,6 +5,8 @@ one nullcline (eq. 32) and U on the other (eq. 33). If they cross, the lower cro
 is a saddle, whose stable manifold, the separatrix, divides recovery from extinction.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
