@@ -277,3 +277,21 @@ def test_a_shapefile_without_its_code_page_keeps_its_names(tmp_path, save, encod
     archive = save(zipped({x.name: x.read_bytes() for x in tmp_path.iterdir()}), "z")
     for path in (tmp_path / "a.shp", archive):
         assert read_patches(path).names == ["Ängö", "Éze"]
+
+
+def test_a_zipped_shapefile_may_have_a_brace_in_its_path(tmp_path, save):
+    squares().to_file(tmp_path / "a.shp")
+    archive = zipped({x.name: x.read_bytes() for x in tmp_path.iterdir()})
+    assert read_patches(save(archive, "a}b.zip")).capacity(1) == CAPACITY
+
+
+def test_the_encoding_of_the_pairs_does_not_garble_a_geopackage(tmp_path, save):
+    squares(name=["Ängö", "Éze"]).to_file(tmp_path / "a.gpkg")
+    far = save("from,to,distance\nÄngö,Éze,1".encode("cp850"))
+    land = read_patches(tmp_path / "a.gpkg", far, encoding="cp850")
+    assert land.names == ["Ängö", "Éze"]
+
+
+def test_geojson_names_that_look_like_times_stay_as_written(save):
+    layer = squares(name=["12:30", "12:31"]).to_json()
+    assert read_patches(save(layer)).names == ["12:30", "12:31"]

@@ -16,6 +16,10 @@ value, and imports nothing from the stages after it.
    ``networks`` and ``links`` hold a reader each. ``readers`` gathers them, and
    ``survey`` reports on what they read.
 
+A file of pairs enters stage 2 only when the table of patches has left stage 3, since a
+matrix is known by the patches' names. It is tried against each column of ids in turn.
+A *note* is a warning that is handed along until the reader gives it.
+
 To add a column heading, put it in its role's list at the top of ``headings``. To add a
 file format, have ``formats.format_of`` name it, write a function that returns its
 sheets, and call that from ``sheets.sheets``.

@@ -139,7 +139,12 @@ def _number(quantity: Quantity, index: int, cell: Cell, decimal: str) -> float:
 def _decimal_mark(
     quantities: Sequence[Quantity], rows: Sequence[Sequence[Cell]]
 ) -> str:
-    """The mark that the numbers show to be decimal. 1,234 alone shows nothing."""
+    """The mark that the numbers show to be decimal. 1,234 alone shows nothing.
+
+    If none shows it, it is a comma between semicolons and a point elsewhere. A cell
+    like 1,234 with the other mark is refused, unless its own column shows a mark, or
+    another column does and this one is ``often_thousands``.
+    """
     shown: dict[int, str] = {}  # The first mark that each column shows.
     ambiguous = []
     for index, cells in enumerate(rows):

@@ -47,7 +47,7 @@ class Axes(NamedTuple):
 
 
 class _Scale(NamedTuple):
-    """The km in one unit of x and y, as quartiles over pairs, by which degrees."""
+    """Quartiles of the km in one unit of x, and the headings of the degrees used."""
 
     low: float
     median: float
@@ -109,6 +109,8 @@ def look_like_degrees(xy: Array) -> bool:
     gap = np.hypot(*np.clip(0, low, high))
     if not 0 < _LEAST_GAP * span < gap:
         return False
+    # Were the points spread evenly from the origin to the farthest one, each of the
+    # others would fall within the span with the chance span / (span + gap).
     chance_of_huddling = (span / (span + gap)) ** (len(xy) - 1)
     return bool(chance_of_huddling < _FALSE_ALARM)
 

@@ -23,8 +23,8 @@ from patchdyn.tables.table import Table
 
 # The two ways between a pair differ if by more than a single-precision export would.
 _SAME_BOTH_WAYS = 1e-6
-# Great-circle formulas can put a patch some centimetres from itself. A self-entry
-# below this part of the largest entry is such round-off, and no sign of a chance.
+# Great-circle formulas can put a patch some centimetres from itself. So a diagonal
+# below this part of the largest entry counts as 0, and does not suggest chances.
 _ROUND_OFF_TO_ITSELF = 1e-3
 _USE_PROBABILITIES = "If they are chances of dispersal, give them as probabilities="
 
@@ -79,7 +79,11 @@ class GivenDistances:
 def given_distances(
     sheets: Sequence[Sheet], request: Request, patches: Table, names: Names
 ) -> GivenDistances:
-    """Read the file, matched to the first of the patches' columns of ids that fits."""
+    """Read the file, matched to the first of the patches' columns of ids that fits.
+
+    If none fits, the error is the one for the likeliest column.
+    """
+    sheets = _without_sheet_of_patches(sheets, patches.sheet)
     errors = []
     for lookup in lookups(patches, names, _uses_feature_ids(sheets)):
         try:
@@ -97,6 +101,14 @@ def given_distances(
     if not request.are_chances and _mentions_probability(sheets):
         raise ValueError(f"{errors[0]}. {_USE_PROBABILITIES}")
     raise errors[0]
+
+
+def _without_sheet_of_patches(sheets: Sequence[Sheet], used: Sheet) -> Sequence[Sheet]:
+    """The other worksheets, if the patches came from the same workbook."""
+    if used.part is None:
+        return sheets
+    others = [x for x in sheets if (x.path, x.format) != (used.path, used.format)]
+    return others or sheets
 
 
 def _top_texts(sheets: Sequence[Sheet]) -> set[str]:
@@ -120,7 +132,10 @@ def _mentions_probability(sheets: Sequence[Sheet]) -> bool:
 
 
 def _from_matrix(matrix: Matrix, patches: Lookup, request: Request) -> GivenDistances:
-    """The distances that a matrix gives. An empty cell is no link."""
+    """The distances that a matrix gives.
+
+    An empty cell is no link, unless a whole triangle is empty and may be mirrored.
+    """
     sheet = matrix.table.sheet
     limits = SHARE if request.are_chances else NOT_NEGATIVE
     values = pairs.matrix_values(matrix, patches, limits, request.decimal)
@@ -130,8 +145,9 @@ def _from_matrix(matrix: Matrix, patches: Lookup, request: Request) -> GivenDist
 
     to_itself = np.eye(len(values), dtype=bool)
     is_empty = np.isnan(values)
-    notes = []
-    # An empty diagonal is usual. Among chances, one with gaps leaves patches no link.
+    notes = list(matrix.table.notes)
+    # A wholly empty diagonal is usual, and puts each patch at 0 from itself (p = 1).
+    # If some chances on it are given, an empty one means 0, like any other empty cell.
     counts_diagonal = request.are_chances and not is_empty[to_itself].all()
     empty_count = (is_empty if counts_diagonal else is_empty & ~to_itself).sum()
     if empty_count:
@@ -144,7 +160,7 @@ def _from_matrix(matrix: Matrix, patches: Lookup, request: Request) -> GivenDist
         notes += _notes_on_chances(values[~is_empty], values[to_itself & ~is_empty])
         distances = np.where(is_empty, np.inf, values)
     shape = "a matrix, from rows to columns"
-    return _given(distances, "", sheet, shape, patches, request, notes)
+    return _described(distances, "", sheet, shape, patches, request, notes)
 
 
 def _refuse_triangle_of_zeros(sheet: Sheet, values: Array, request: Request) -> None:
@@ -167,7 +183,7 @@ def _from_list(listing: PairList, patches: Lookup, request: Request) -> GivenDis
     sheet = listing.table.sheet
     if not listing.table.rows:
         raise ValueError(f"{sheet.path} must list some pairs, but has only a header")
-    listing = _without_lone_patches(listing, patches)
+    listing = _without_no_neighbour_rows(listing, patches)
     if request.are_chances:
         quantity = Quantity(listing.value, SHARE)
         problem = "must be a number, or 0 if there is no link"
@@ -189,19 +205,20 @@ def _from_list(listing: PairList, patches: Lookup, request: Request) -> GivenDis
     columns = (listing.source, listing.target, listing.value)
     shape = "pairs under " + ", ".join(repr(column.heading) for column in columns)
     matrix = pairs.as_sparse(given, count)
-    return _given(matrix, listing.value.unit, sheet, shape, patches, request, notes)
+    return _described(matrix, listing.value.unit, sheet, shape, patches, request, notes)
 
 
 def _listed_chances_as_distances(chances: pairs.Pairs, count: int) -> pairs.Pairs:
-    """A list's distances. If it links some patch to itself, the others get no link."""
+    """The distances −ln p for a list of chances p."""
+    # Once any patch has a chance of reaching itself, one that has none listed has 0.
     if any(source == target for source, target in chances):
         chances = {**{(i, i): 0.0 for i in range(count)}, **chances}
-    to_itself = np.array([source == target for source, target in chances])
+    to_itself = np.array([source == target for source, target in chances], dtype=bool)
     distances = as_distances(np.array(list(chances.values())), to_itself)
     return dict(zip(chances, distances.tolist(), strict=True))
 
 
-def _given(
+def _described(
     matrix: Array | sparse.csr_array,
     unit: str,
     sheet: Sheet,
@@ -220,7 +237,7 @@ def _given(
     return GivenDistances(matrix, unit, description, tuple(notes), request.are_chances)
 
 
-def _without_lone_patches(listing: PairList, patches: Lookup) -> PairList:
+def _without_no_neighbour_rows(listing: PairList, patches: Lookup) -> PairList:
     """Drop the rows in which ArcGIS says "no neighbour in range", by the target -1."""
     if patches.knows("-1"):
         return listing
@@ -237,15 +254,14 @@ def _notes_on_column(
     """Notes if a list's numbers may be of the other kind, or in another column."""
     heading = listing.value.heading
     if request.are_chances:
-        notes = _notes_on_rivals(listing, "probability")
-        usual = headings.DISTANCES["distance"]
-        if headings.parse(heading).name in usual:
+        notes = _notes_on_other_columns(listing, "probability")
+        if headings.speaks_of_distance(heading):
             notes.append(
                 f"{heading!r} is read as probabilities. If they are distances, give "
                 "them as distances="
             )
         return notes
-    notes = _notes_on_rivals(listing, "distance")
+    notes = _notes_on_other_columns(listing, "distance")
     if headings.by_rule("probability", [heading]):
         return [*notes, f"{heading!r} is read as distances. {_USE_PROBABILITIES}"]
     own = [value for (source, target), value in given.items() if source == target]
@@ -263,7 +279,7 @@ def _notes_on_chances(distances: Array, to_itself: Array) -> list[str]:
     ]
 
 
-def _notes_on_rivals(listing: PairList, role: str) -> list[str]:
+def _notes_on_other_columns(listing: PairList, role: str) -> list[str]:
     """A note if another column of numbers could play the role, and none was named."""
     table = listing.table
     if role in table.roles.named:

@@ -48,7 +48,9 @@ def _addresses(path: Path, kind: formats.Format) -> list[str]:
     """What GDAL should open: the file, or each file of layers in a zip archive."""
     whole = path.absolute()
     if kind == "zipped layers":
-        return [f"/vsizip/{{{whole}}}/{x}" for x in formats.zipped_layers(path)]
+        # Braces mark off the archive's path, unless it has some of its own.
+        archive = str(whole) if re.search("[{}]", str(whole)) else f"{{{whole}}}"
+        return [f"/vsizip/{archive}/{x}" for x in formats.zipped_layers(path)]
     if kind == "GeoJSON":
         _refuse_linked_crs(path)
         return [f"GeoJSON:{whole}"]
@@ -116,7 +118,11 @@ def _sheet(
     path: Path, layer: _Layer, part: Part, encoding: str | None, with_shapes: bool
 ) -> Sheet:
     """A layer's sheet, in the encoding that is given or else the likeliest."""
-    if encoding is None and _lacks_code_page(path, layer):
+    if not layer.address.lower().endswith(".shp"):
+        # GeoJSON and GeoPackages are UTF-8, so ``encoding`` is meant for another file.
+        with suppress(UnicodeError):
+            return _read(path, layer, part, None, with_shapes)
+    elif encoding is None and _lacks_code_page(path, layer):
         # GDAL would take it for Latin-1, which is hardly ever valid UTF-8 too.
         with suppress(UnicodeError):
             return _read(path, layer, part, "UTF-8", with_shapes)
@@ -124,9 +130,7 @@ def _sheet(
 
 
 def _lacks_code_page(path: Path, layer: _Layer) -> bool:
-    """Whether a layer is a shapefile without the .cpg that names its encoding."""
-    if not layer.address.lower().endswith(".shp"):
-        return False
+    """Whether a shapefile is without the .cpg that names its encoding."""
     if layer.address.startswith("/vsizip/"):
         beside = [Path(member).name.lower() for member in formats.members(path)]
         return f"{layer.name}.cpg".lower() not in beside
@@ -137,8 +141,10 @@ def _read(
     path: Path, layer: _Layer, part: Part, encoding: str | None, with_shapes: bool
 ) -> Sheet:
     """A layer's sheet, with a row for each feature."""
-    # A property may be a list, which no column of cells can hold except as text.
-    options = {"ARRAY_AS_STRING": "YES"} if layer.address.startswith("GeoJSON:") else {}
+    options = {}
+    if layer.address.startswith("GeoJSON:"):
+        # A cell can hold a list only as text, and a name like 12:30 is not a time.
+        options = {"ARRAY_AS_STRING": "YES", "DATE_AS_STRING": "YES"}
     about, ids, outlines, fields = pyogrio.raw.read(
         layer.address,
         layer.name,

@@ -152,7 +152,10 @@ def _is_blank(cells: Sequence[Cell], separator: str | None) -> bool:
 def _best_header(
     sheets: Sequence[Sheet], roles: Roles
 ) -> tuple[_Candidate, list[Sheet]]:
-    """The row that looks most like the header, and other worksheets that would do."""
+    """The row that looks most like the header, and other worksheets that would do.
+
+    The sheets of a text file are one table split in several ways, so none is a rival.
+    """
     candidates = [
         _Candidate(sheet, row, _roles_filled(row.cells, roles))
         for sheet in sheets

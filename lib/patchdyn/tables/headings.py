@@ -32,7 +32,7 @@ ENDS = {
     "target": ["to", "target", "destination", "topatch", "toid", "tonode"],
 }
 
-# The roles of each kind of table.
+# read_patches: its table of patches.
 PATCHES = {
     "name": NAME,
     "area": [
@@ -43,6 +43,7 @@ PATCHES = {
     "lon": ["lon", "long", "lng", "longitude", "decimallongitude"],
     "lat": ["lat", "latitude", "decimallatitude"],
 }
+# read_network: its table of patches.
 RATES = {
     "name": NAME,
     "R": ["r", "growth", "growthrate"],
@@ -50,15 +51,19 @@ RATES = {
     "S": ["s", "survival", "survivalrate"],
     **PLANAR,
 }
+# read_patches: a list of pairs.
 DISTANCES = {**ENDS, "distance": ["distance", "dist", "neardist"]}
 PROBABILITIES = {**ENDS, "probability": ["probability", "prob", "p", "chance"]}
-LINKS = {
+# read_network: a list of links.
+SHARES = {
     **ENDS,
     "share": ["share", "shares", "fraction", "proportion", "probability", "weight"],
 }
+# read_links: a list of links.
 STRENGTHS = {**ENDS, "strength": ["strength", "weight", "link", "rate"]}
 
-# Roles that come as twins, and the words in which the two headings may differ.
+# Twins are two headings that differ in one word only, as x_utm and y_utm do. These are
+# the roles that come as twins, and the words in which they may differ.
 _TWINS = {
     ("x", "y"): [("x", "y"), ("east", "north"), ("e", "n")],
     ("lon", "lat"): [
@@ -67,6 +72,7 @@ _TWINS = {
     ("source", "target"): [
         ("from", "to"), ("source", "target"), ("in", "near"), ("input", "target"),
         ("origin", "destination"), ("start", "end"), ("1", "2"), ("i", "j"), ("a", "b"),
+        ("source", "sink"), ("donor", "recipient"), ("donor", "receiver"),
     ],
 }
 # fmt: on
@@ -124,6 +130,13 @@ def short_length(unit: str) -> str:
     return "".join(match.groups(default="")) if match else ""
 
 
+def speaks_of_distance(heading: str) -> bool:
+    """Whether a heading names a distance, a cost or a length, and no probability."""
+    if short_length(parse(heading).unit or heading.lower()):
+        return True
+    return bool(_having([heading], r"dist|cost|length|resistance", r"p|prob\w*"))
+
+
 def by_rule(role: str, header: Sequence[str]) -> list[int]:
     """The places of the headings that fit a role by their words."""
     if role == "area":
@@ -134,8 +147,9 @@ def by_rule(role: str, header: Sequence[str]) -> list[int]:
         pattern = r"dist|cost|length|resistance|^(d|value)$"
         return _having(header, pattern, _NOT_A_DISTANCE)
     if role == "probability":
-        pattern = r"\b(probs?|proba|chances?|likelihood)\b|probabilit|^p( ?ij)?$"
-        return _having(header, pattern, "log|ln|dist|distance|cost")
+        word = r"\b(probs?|proba|chances?|likelihood)\b|probab"
+        symbol = r"^p( ?ij)?$|^p ?disp|^disp\w* p$"
+        return _having(header, f"{word}|{symbol}", "log|ln|dist|distance|cost")
     for roles, differences in _TWINS.items():
         if role in roles:
             side = roles.index(role)

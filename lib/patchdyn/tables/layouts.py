@@ -2,14 +2,28 @@
 
 A matrix has the names of patches for headings, or none, and Conefor's lists have no
 header at all. They are known by their shape, and by where the patches' names appear.
+A table with no headings or labels is called *bare*, and the *corner* of a labelled
+matrix is its top left cell, which R leaves out::
+
+    labelled     R's way     rows named    columns named    bare     a bare list
+    ,a,b         a b         a,0,5         a,b              0,5      a,b,5
+    a,0,5        a 0 5       b,5,0         0,5              5,0
+    b,5,0        b 5 0                     5,0
+
+`find_pairs` tries a matrix first, then a bare list, and last a list with a header.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from patchdyn.tables import headings
 from patchdyn.tables.cells import (
+    MISSING,
     Cell,
     Row,
     Sheet,
@@ -73,9 +87,12 @@ def grids(sheets: Sequence[Sheet]) -> tuple[Grid, ...]:
     return tuple(grid for grid in found if grid.rows)
 
 
-def bare_patches(sheets: Sequence[Sheet], roles: Roles, lone_role: str) -> Table | None:
-    """A headless table of names and areas, or of ``lone_role`` alone; or else None."""
+def bare_patches(sheets: Sequence[Sheet], roles: Roles, only_role: str) -> Table | None:
+    """A bare table of names and areas, or one column of ``only_role``; or else None."""
     if sheets[0].header is not None:
+        return None
+    # A worksheet that is headed as patches goes before one that merely could be them.
+    if _worksheets_headed(sheets, roles, ["name", "area"]):
         return None
     found = grids(sheets)
     if not found or found[0].width > 2:
@@ -85,7 +102,7 @@ def bare_patches(sheets: Sequence[Sheet], roles: Roles, lone_role: str) -> Table
     lost_heading = grid.width == 1 and grid.rows[0].number > 1
     if lost_heading or not is_number_or_missing(grid.first[-1]):
         return None
-    header = ["name", "area"] if grid.width == 2 else [lone_role]
+    header = ["name", "area"] if grid.width == 2 else [only_role]
     table = make_table(grid.sheet, header, grid.rows, Roles(roles.usual))
     rivals = [x.sheet for x in found[1:] if is_number_or_missing(x.first[-1])]
     return replace(table, notes=notes_on_rivals(grid.sheet, rivals))
@@ -105,7 +122,11 @@ def find_pairs(
     if len(tables) > 1:
         raise several_tables([table.sheet for table in tables])
     if tables:
-        return Matrix(tables[0])
+        (table,) = tables
+        others = [sheet for sheet in sheets if sheet is not table.sheet]
+        lists = _worksheets_headed(others, roles, ["source", "target"])
+        notes = (*table.notes, *notes_on_rivals(table.sheet, lists))
+        return Matrix(replace(table, notes=notes))
     if len(found) == 1 and _is_bare_list(found[0], patches):
         sheet, rows = found[0]
         return _pair_list(make_table(sheet, list(roles.usual), rows, roles))
@@ -120,29 +141,64 @@ def find_pairs(
 
 
 def names_in_matrix(grid: Grid) -> list[str]:
-    """The patches of a square matrix, by its own labels or by number; or else none."""
-    rows = [[without_decimals(str(x)) for x in row.cells] for row in grid.rows]
-    first, *body = rows
-    is_square = len(rows) == grid.width
-    if is_square and all(map(is_number_or_missing, first)):
-        # So few numbers may be a list of pairs, whose diagonal is not all zeros.
-        diagonal = "".join(row[i] for i, row in enumerate(rows) if i < len(row))
-        if len(rows) > _LIST_WIDTH or re.fullmatch(r"([0.,]|e\+|NA)*", diagonal):
-            return [str(i) for i in range(1, len(rows) + 1)]
+    """The patches of a square matrix, for a reader that has no table of patches.
 
+    They are its labels, or 1, 2, ... if it is bare. A list of pairs gives none.
+    """
+    if _is_bare_square(grid):
+        return [str(i) for i in range(1, len(grid.rows) + 1)]
+    first, *body = ([without_decimals(str(x)) for x in row.cells] for row in grid.rows)
     count = len(body)
-    if count == 0 or len(first) not in (count, count + 1):
+    if count < 2 or len(first) not in (count, count + 1):
         return []
     down = [row[0] for row in body]
     across = first[-count:]
+    # A small table whose corner is a number is a list, even if its ids happen to match.
+    if len(first) == count + 1 and is_number(first[0]):
+        return []
     row_names = Lookup(down, "")
     if {row_names.find(x) for x in across} == set(range(count)):
         return down
-    is_numbered = all(map(_is_r_default, across))
-    if grid.width > count:
-        return down if is_numbered else []
+    has_r_headings = all(map(_is_r_default, across))
+    rows_are_named = grid.width > count
+    if rows_are_named:
+        return down if has_r_headings else []
+    # Only the columns are named. Up to three such headings may be those of a list.
     only_numbers = all(is_number_or_missing(x) for row in body for x in row)
-    return across if only_numbers and (count > _LIST_WIDTH or is_numbered) else []
+    return across if only_numbers and (count > _LIST_WIDTH or has_r_headings) else []
+
+
+def _is_bare_square(grid: Grid) -> bool:
+    """Whether a grid is a square of numbers, none of which are labels or ids."""
+    if len(grid.rows) != grid.width or not all(map(is_number_or_missing, grid.first)):
+        return False
+    corner, *rest = _diagonal(grid.rows)
+    # Numbers that label a matrix leave its corner empty, unlike the diagonal below.
+    if corner == "" and any(cell != "" for cell in rest):
+        return False
+    # Over an empty diagonal, labels are known by counting up past 1.
+    top = [_value(cell) for cell in grid.first[1:]]
+    counts_up = top in (list(range(len(top))), list(range(1, len(top) + 1)))
+    if corner == "" and counts_up and max(top) > 1:
+        return False
+    # Two or three columns may be a list, whose diagonal would not be all zeros.
+    return grid.width > _LIST_WIDTH or all(map(_fits_a_diagonal, [corner, *rest]))
+
+
+def _worksheets_headed(
+    sheets: Sequence[Sheet], roles: Roles, needed: Sequence[str]
+) -> list[Sheet]:
+    """The worksheets in which some row has a usual heading for each needed role."""
+    found = []
+    for sheet in sheets:
+        if sheet.part is None:
+            continue
+        for row in sheet.top:
+            header = [str(cell) for cell in row.cells]
+            if all(roles.known(role, header) for role in needed):
+                found.append(sheet)
+                break
+    return found
 
 
 def _width_of_numbers(sheet: Sheet) -> int:
@@ -194,10 +250,12 @@ def _as_matrix(grid: Grid, roles: Roles, patches: Lookup) -> Table | None:
         and all(map(patches.knows, first[1:]))
         and not patches.knows(first[0])
         and not is_number(first[0])
+        and not _is_marked_diagonal(_diagonal(grid.rows))
     )
     starts_with_numbers = all(map(is_number_or_missing, first[1:]))
     if height == len(patches.names) and starts_with_numbers and not has_corner:
         return _matrix_without_header(grid, roles, patches)
+    # The header makes it one row taller than wide, unless the rows are named too.
     is_square = height - grid.width in (0, 1)
     if has_header and (is_square or (has_corner and grid.width > _LIST_WIDTH)):
         return _matrix_with_header(grid, roles, patches)
@@ -214,12 +272,48 @@ def _matrix_without_header(grid: Grid, roles: Roles, patches: Lookup) -> Table |
     """A matrix whose columns follow its rows, which may or may not be named."""
     count = len(patches.names)
     rows_are_named = grid.width > count or not is_number_or_missing(grid.first[0])
-    numbers_in_a_row = grid.width - 1 if rows_are_named else grid.width
-    # A triangle with an empty diagonal is one cell narrower.
-    if numbers_in_a_row not in (count, count - 1):
+    labels = 1 if rows_are_named else 0
+    numbers_in_a_row = grid.width - labels
+    # A grid has lost its last column if that is empty, as under an empty diagonal.
+    if numbers_in_a_row == count - 1:
+        if not all(map(_is_missing, _diagonal(grid.rows, labels))):
+            return None
+    elif numbers_in_a_row != count:
         return None
-    names = [row.cells[0] for row in grid.rows] if rows_are_named else patches.names
-    return _labelled(grid.sheet, names, grid.rows, rows_are_named, roles)
+    if rows_are_named:
+        names = [row.cells[0] for row in grid.rows]
+        return _labelled(grid.sheet, names, grid.rows, True, roles)
+    table = _labelled(grid.sheet, patches.names, grid.rows, False, roles)
+    assert table is not None
+    return replace(table, notes=_notes_on_bare_matrix(grid, table, patches))
+
+
+def _notes_on_bare_matrix(grid: Grid, table: Table, patches: Lookup) -> tuple[str, ...]:
+    """A note if a bare matrix could be a list, or could be labelled by its numbers."""
+    starts = [row.cells[:2] for row in grid.rows]
+    pairs = [_is_a_pair(start, patches) for start in starts]
+    if grid.width == _LIST_WIDTH:
+        # A list may also pair a patch with itself.
+        are_patches = all(patches.knows(x) for start in starts for x in start)
+        could_be_a_list = are_patches and any(pairs)
+    else:
+        could_be_a_list = grid.width > _LIST_WIDTH and all(pairs)
+    if could_be_a_list:
+        cells = [row.cells[1:] for row in table.rows]
+        is_symmetric = cells == list(zip(*cells, strict=False))
+        if not is_symmetric:
+            return (
+                "it is read as a matrix, but each row starts with two patches. If it "
+                "lists pairs, head its columns; if not, label its rows and columns",
+            )
+    is_frame = grid.sheet.separator is None and grid.sheet.part is None
+    index = [str(i) for i in range(len(patches.names))]
+    if is_frame and set(patches.names) == set(index) and list(patches.names) != index:
+        return (
+            "its rows and columns are taken in the order of the patches. If its labels "
+            f"0, 1, ... are those in {patches.where}, use frame.rename_axis('from')",
+        )
+    return ()
 
 
 def _matrix_with_header(grid: Grid, roles: Roles, patches: Lookup) -> Table | None:
@@ -227,12 +321,28 @@ def _matrix_with_header(grid: Grid, roles: Roles, patches: Lookup) -> Table | No
     first = grid.first
     rows = grid.rows[1:]
     starts_with_a_name = patches.knows(first[0]) or _is_r_default(first[0])
+    # With a header, only a column of names can make the grid as wide as it is tall.
     rows_are_named = len(grid.rows) == grid.width or not starts_with_a_name
     count = grid.width - 1 if rows_are_named else grid.width
+    # The names are counted from the right, since the corner may be left out.
     names: Sequence[Cell] = first[-count:]
     if all(map(_is_r_default, names)) and not any(map(patches.knows, first)):
         names = [row.cells[0] for row in rows] if rows_are_named else patches.names
-    return _labelled(grid.sheet, names, rows, rows_are_named, roles)
+    table = _labelled(grid.sheet, names, rows, rows_are_named, roles)
+    if table is None or len(first) <= count:
+        return table
+    return replace(table, notes=_notes_on_corner(str(first[0])))
+
+
+def _notes_on_corner(corner: str) -> tuple[str, ...]:
+    """A note if a corner such as "to/from" says that the rows are the destinations."""
+    first_word = re.split(r"[\W_]", corner.lower())[0]
+    if first_word not in headings.ENDS["target"]:
+        return ()
+    return (
+        f"its rows are read as from and its columns as to, but its corner says "
+        f"{corner!r}. Transpose it if the rows are the destinations",
+    )
 
 
 def _labelled(
@@ -251,31 +361,92 @@ def _labelled(
             for row, name in zip(rows, names, strict=True)
         ]
     header = ["", *map(str, names)]
-    # A triangle's rows are short even between spaces, where that is otherwise a fault.
+    _refuse_slipped_rows(sheet, rows, len(header))
     padded = [Row(n, cells + ("",) * (len(header) - len(cells))) for n, cells in rows]
     return make_table(sheet, header, padded, roles)
+
+
+def _refuse_slipped_rows(sheet: Sheet, rows: Sequence[Row], width: int) -> None:
+    """Refuse a matrix with short rows whose gaps may not be at the right-hand end.
+
+    Each of the rows starts with its name.
+    """
+    lengths = [len(row.cells) for row in rows]
+    short = [row for row in rows if len(row.cells) < width]
+    steps = set(np.diff(lengths).tolist())
+    is_lower_triangle = steps == {1}
+    if not short or is_lower_triangle:
+        return
+    # An upper triangle that is pushed to the left has its diagonal for a first column.
+    is_pushed_left = steps == {-1} and len({row.cells[1:2] for row in rows}) == 1
+    # Between spaces an empty cell leaves no trace, so it could be anywhere.
+    if is_pushed_left or sheet.separator == " ":
+        raise ValueError(
+            f"{sheet.path}, row {short[0].number}: must have {width - 1} numbers, got "
+            f"{len(short[0].cells) - 1}. Write NA in each gap, or give the lower "
+            "triangle"
+        )
 
 
 def _lists_pairs(grid: Grid, patches: Lookup) -> bool:
     """Whether three columns list pairs, and are not a matrix of two or three patches.
 
-    Such a matrix is known by a header of two names, or else by its zero diagonal.
+    They do if some row starts with two patches, and there is no sign of a matrix.
     """
     first = grid.first
+    count = len(patches.names)
+    # The header of a labelled matrix of two patches ends in both their names.
     could_be_a_pair = len(first) == _LIST_WIDTH and patches.knows(first[0])
     names_both = {patches.find(x) for x in first[-2:]} == {0, 1}
-    if len(patches.names) == 2 and names_both and not could_be_a_pair:
+    if count == 2 and names_both and not could_be_a_pair:
         return False
     body = grid.rows[1:] or grid.rows
-    ends = ({patches.find(x) for x in row.cells[:2]} - {None} for row in body)
-    if not any(len(pair) == 2 for pair in ends):
+    if not any(_is_a_pair(row.cells[:2], patches) for row in body):
         return False
-    # With or without labels, a diagonal would end in the bottom right corner.
-    for row, place in zip(reversed(grid.rows), (2, 1), strict=False):
-        cell = row.cells[place] if place < len(row.cells) else ""
-        if not re.fullmatch(r"0*[.,]?0*|NA", str(cell)):
-            return True
-    return False
+    # Among three patches' chances, a 0 and a 1 only look like ids.
+    cells = [cell for row in grid.rows for cell in row.cells]
+    if count == len(grid.rows) == _LIST_WIDTH and all(_value(x) <= 1 for x in cells):
+        return False
+    # With or without labels, a matrix's diagonal ends at the bottom right.
+    last_rows = grid.rows[-2:]
+    end_of_diagonal = _diagonal(last_rows, _LIST_WIDTH - len(last_rows))
+    return not all(map(_fits_a_diagonal, end_of_diagonal))
+
+
+def _is_a_pair(cells: Sequence[Cell], patches: Lookup) -> bool:
+    """Whether some cells name two different patches."""
+    return len({patches.find(cell) for cell in cells} - {None}) == 2
+
+
+def _diagonal(rows: Sequence[Row], start: int = 0) -> list[Cell]:
+    """The cells on a diagonal from column ``start``, with "" beyond a row's end."""
+    return [
+        row.cells[place] if place < len(row.cells) else ""
+        for place, row in enumerate(rows, start)
+    ]
+
+
+def _is_marked_diagonal(diagonal: Sequence[Cell]) -> bool:
+    """Whether a whole diagonal, corner included, holds one mark such as NA."""
+    return len(set(diagonal)) == 1 and diagonal[0] != ""
+
+
+def _value(cell: Cell) -> float:
+    """A cell's number, with either decimal mark; NaN if it has none."""
+    try:
+        return float(str(cell).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _is_missing(cell: Cell) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
+    return str(cell).lower() in MISSING
+
+
+def _fits_a_diagonal(cell: Cell) -> bool:
+    """Whether a cell is 0, Inf or missing, as from a patch to itself in a matrix."""
+    return _is_missing(cell) or _value(cell) in (0, math.inf)
 
 
 def _is_bare_list(grid: Grid, patches: Lookup) -> bool:
@@ -290,6 +461,10 @@ def _is_bare_list(grid: Grid, patches: Lookup) -> bool:
             "and nothing else, or list pairs in 3 columns or under headings, got "
             f"{len(grid.rows):,} rows of {width:,}"
         )
+    # pandas heads a stacked matrix level_0, level_1 and 0.
+    starts_with_words = not any(is_patch[:2]) and not is_number(first[0])
+    if grid.sheet.header is not None and starts_with_words:
+        return False
     return width == _LIST_WIDTH and (starts_with_data or is_patch[:2] == [True, True])
 
 

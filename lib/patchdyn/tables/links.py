@@ -16,7 +16,7 @@ from patchdyn.tables.columns import (
     checked_decimal,
     complete_numbers,
 )
-from patchdyn.tables.header import find_table, make_table
+from patchdyn.tables.header import find_table, make_table, several_tables
 from patchdyn.tables.headings import STRENGTHS
 from patchdyn.tables.layouts import (
     Grid,
@@ -97,32 +97,48 @@ def read_links(
     found = sheets(path, encoding, part, contents="links")
     candidates = () if roles.named else grids(found)
     grid = candidates[0] if len(candidates) == 1 else None
-    names = names_in_matrix(grid) if grid else []
-    if names:
-        patches = Lookup(names, f"the rows of {found[0].name}")
-        links = _links_in_matrix(found, roles, patches, decimal)
+    squares = [each for each in candidates if names_in_matrix(each)]
+    if len(squares) > 1:
+        raise several_tables([each.sheet for each in squares])
+    if squares:
+        patches = Lookup(names_in_matrix(squares[0]), f"the rows of {found[0].name}")
+        matrix = _matrix(found, roles, patches)
+        notes = list(matrix.table.notes)
+        links = _links_in_matrix(matrix, patches, decimal)
     else:
         table = _list_table(found, grid, roles)
         listing = _columns_of_list(table)
         patches = Lookup(_names_in_list(listing), table.sheet.name)
-        for note in [*table.notes, *_notes_on_spelling(patches)]:
-            warnings.warn(f"{table.sheet.name}: {note}", stacklevel=2)
+        notes = [*table.notes, *_notes_on_spelling(patches)]
         links = _links_in_list(listing, patches, decimal)
+    for note in notes:
+        warnings.warn(f"{found[0].name}: {note}", stacklevel=2)
     _refuse_asymmetry(found[0].path, links, patches)
     return links
 
 
-def _links_in_matrix(
-    found: Sequence[Sheet], roles: Roles, patches: Lookup, decimal: str | None
-) -> sparse.csr_array:
-    """The strengths in a matrix. An empty cell is no link."""
+def _matrix(found: Sequence[Sheet], roles: Roles, patches: Lookup) -> Matrix:
+    """The matrix of these patches, unless it could as well be a list."""
     matrix = find_pairs(found, roles, patches)
     if not isinstance(matrix, Matrix):
         raise ValueError(
             f"{matrix.table.path} could be a matrix or a list of pairs: give a matrix "
             "zeros on its diagonal, or a list the headings from, to and strength"
         )
+    return matrix
+
+
+def _links_in_matrix(
+    matrix: Matrix, patches: Lookup, decimal: str | None
+) -> sparse.csr_array:
+    """The strengths in a matrix. An empty cell is no link."""
     values = pairs.matrix_values(matrix, patches, NOT_NEGATIVE, decimal)
+    if np.isinf(values).any():
+        source, target = (patches.names[i] for i in np.argwhere(np.isinf(values))[0])
+        raise ValueError(
+            f"{matrix.table.path} must have finite strengths, with 0 for no link, but "
+            f"has Inf from {source!r} to {target!r}"
+        )
     return sparse.csr_array(np.nan_to_num(pairs.mirror_triangle(values)))
 
 

@@ -16,7 +16,7 @@ from patchdyn.tables.columns import (
     complete_numbers,
 )
 from patchdyn.tables.header import find_table
-from patchdyn.tables.headings import LINKS, RATES
+from patchdyn.tables.headings import RATES, SHARES, speaks_of_distance
 from patchdyn.tables.layouts import Matrix, PairList, find_pairs
 from patchdyn.tables.lookup import Lookup
 from patchdyn.tables.names import lookups, names_in, positions
@@ -88,8 +88,8 @@ def read_network(
     Warns
     -----
     UserWarning
-        If another sheet or layer could have been meant, or if the coordinates are
-        unusable.
+        If another sheet or layer could have been meant, if the links may have been
+        misunderstood, or if the coordinates are unusable.
 
     Examples
     --------
@@ -113,7 +113,7 @@ def read_network(
         used["name"] = names.column
 
     patches = lookups(table, names)[0]
-    ends = Roles(LINKS, source=source, target=target, share=share)
+    ends = Roles(SHARES, source=source, target=target, share=share)
     listed = sheets(links_path, encoding, second, contents="links")
     links = find_pairs(listed, ends, patches)
     if isinstance(links, Matrix):
@@ -130,6 +130,14 @@ def read_network(
     for each in (table, links.table):
         for note in each.notes:
             warnings.warn(f"{each.sheet.name}: {note}", stacklevel=2)
+    if isinstance(links, PairList) and share is None:
+        heading = links.value.heading
+        if speaks_of_distance(heading):
+            warnings.warn(
+                f"{links.table.sheet.name}: {heading!r} is read as shares of "
+                f"emigrants, not as distances. To confirm, give share={heading!r}",
+                stacklevel=2,
+            )
     xy = None
     axes: dict[str, Column] = {}
     if table.has("x") and table.has("y"):

@@ -124,7 +124,8 @@ def read_patches(
     directed
         What a pair means that is given one way only. If True there is no way back,
         and if False it holds both ways. None is like False, but warns if other pairs
-        of a list differ by direction.
+        of a list differ by direction. In a matrix this applies only to a wholly empty
+        triangle: any other empty cell is no link.
     sheet
         The name of the sheet to read, in the first of the inputs that is a workbook.
         Hidden sheets are skipped unless they are named.
@@ -220,8 +221,8 @@ def _measure_table(found: Sequence[Sheet], wanted: _Wanted) -> _Measures:
     _refuse_unused(f"{found[0].path} is a table", crs=wanted.crs)
     table = None
     if wanted.has_pairs and "area" not in wanted.roles.named:
-        lone_role = "area" if wanted.common_area is None else "name"
-        table = bare_patches(found, wanted.roles, lone_role)
+        only_role = "area" if wanted.common_area is None else "name"
+        table = bare_patches(found, wanted.roles, only_role)
     if table is None:
         table = find_table(found, wanted.roles)
 
@@ -241,6 +242,8 @@ def _measure_table(found: Sequence[Sheet], wanted: _Wanted) -> _Measures:
     xy = np.full((count, 2), np.nan)
     area = np.full(count, wanted.common_area or np.nan)
     notes = [*table.notes, *_notes_on_common_area(table, wanted)]
+    if not quantities:
+        notes += _notes_on_first_name(table)
     if "area" in quantities:
         area = values[:, -1]
     if axes is not None:
@@ -294,6 +297,17 @@ def _notes_on_common_area(table: Table, wanted: _Wanted) -> list[str]:
     return [f"every area is set to {number}. For that column, give area={number!r}"]
 
 
+def _notes_on_first_name(table: Table) -> list[str]:
+    """A note if the heading over a lone column of names may be the first of them."""
+    if len(table.header) > 1 or table.sheet.header is not None or table.has("name"):
+        return []
+    heading = table.header[0]
+    return [
+        f"{heading!r} is read as a heading. If it is a patch, put the heading name "
+        f"above it; if not, give name={heading!r}"
+    ]
+
+
 def _area_in(table: Table) -> Quantity:
     """A table's column of areas."""
     if not table.has("area"):
@@ -334,7 +348,7 @@ def _left_out(names: Names, kept: Indices) -> list[str]:
 
 
 def _notes_on_rows(measures: _Measures, names: Names, kept: Indices) -> list[str]:
-    """Notes on the rows that add nothing: those left out, and those of no area."""
+    """Notes on the rows that are left out, and on those whose area is zero."""
     notes = []
     left_out = _left_out(names, kept)
     if left_out:
@@ -346,7 +360,7 @@ def _notes_on_rows(measures: _Measures, names: Names, kept: Indices) -> list[str
     if empty:
         notes.append(
             f"{len(empty):,} of {len(kept):,} patches have an area of zero, and so "
-            f"add nothing: {_first_few(empty)}"
+            f"add nothing with the default exponents: {_first_few(empty)}"
         )
     return notes
 

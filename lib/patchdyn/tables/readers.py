@@ -1,18 +1,21 @@
-"""The readers in one place, with the headings and the limits by which they read."""
+"""What ``patchdyn.readers`` offers: the readers, their headings and their limits."""
 
 from patchdyn.tables.columns import ANY, NOT_NEGATIVE, SHARE
 from patchdyn.tables.headings import (
     LENGTH,
-    LINKS,
     NAME,
     PATCHES,
     PLANAR,
     RATES,
+    SHARES,
     SUMMARY,
 )
 from patchdyn.tables.links import read_links
 from patchdyn.tables.networks import read_network
 from patchdyn.tables.patches import read_patches
+
+# The public name for the headings of a network's links.
+LINKS = SHARES
 
 __all__ = [
     "ANY",
