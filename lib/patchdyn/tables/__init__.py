@@ -25,6 +25,8 @@ file format, have ``formats.format_of`` name it, write a function that returns i
 sheets, and call that from ``sheets.sheets``.
 """
 
+from __future__ import annotations
+
 from patchdyn.landscape import Source
 from patchdyn.tables.cells import MISSING, FilePath
 from patchdyn.tables.readers import read_links, read_network, read_patches

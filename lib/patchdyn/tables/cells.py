@@ -1,5 +1,7 @@
 """What stage 1 returns: sheets, which are rows of cells that have no meaning yet."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Callable, Iterable

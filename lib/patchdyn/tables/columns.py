@@ -1,5 +1,7 @@
 """Stage 3, from columns to numbers, with decimal points or commas as people write."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Sequence

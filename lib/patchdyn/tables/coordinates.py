@@ -1,5 +1,7 @@
 """Stage 3 for coordinates: which columns hold them, and whether they mislead."""
 
+from __future__ import annotations
+
 import re
 from typing import NamedTuple
 

@@ -3,6 +3,8 @@
 The file gives distances or chances of dispersal, as a matrix or as a list of pairs.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,5 +1,7 @@
 """Stage 1: tell a file's format from its first bytes, and refuse what is no table."""
 
+from __future__ import annotations
+
 import bz2
 import lzma
 import re

@@ -1,5 +1,7 @@
 """Stage 1 for a pandas DataFrame, or a GeoDataFrame with its shapes."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from patchdyn.tables.cells import Cell, Features, Row, Sheet, typed_cell

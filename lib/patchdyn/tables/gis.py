@@ -1,5 +1,7 @@
 """Stage 1 for GIS files: a layer's attributes and shapes. It needs the gis extra."""
 
+from __future__ import annotations
+
 import json
 import re
 import warnings

@@ -1,5 +1,7 @@
 """Stage 2, from cells to a table: find the header among titles, comments and units."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -5,6 +5,8 @@ its role's list below, in lower case and without units, spaces or punctuation: "
 size (ha)" is "patchsize". Where no listed heading is present, `by_rule` decides.
 """
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Sequence

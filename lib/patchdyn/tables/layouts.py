@@ -13,6 +13,8 @@ matrix is its top left cell, which R leaves out::
 `find_pairs` tries a matrix first, then a bare list, and last a list with a header.
 """
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """Stage 4: the links among identical patches, which need no table of their own."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 import warnings

@@ -1,5 +1,7 @@
 """Stage 2: find a patch by the name that a second file gives it."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Sequence

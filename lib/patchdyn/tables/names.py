@@ -1,5 +1,7 @@
 """Stage 3, from columns to the names of patches, and to their positions."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Collection, Iterable
 from typing import NamedTuple

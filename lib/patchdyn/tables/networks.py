@@ -1,5 +1,7 @@
 """Stage 4: a `Network`, from a table of patches' rates and a table of links."""
 
+from __future__ import annotations
+
 import warnings
 
 import numpy as np

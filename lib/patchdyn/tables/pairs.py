@@ -1,5 +1,7 @@
 """Stage 3, from a matrix or a list to a number for each pair of patches."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 

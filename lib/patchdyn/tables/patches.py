@@ -1,5 +1,7 @@
 """Stage 4: a `Landscape`, from a table of patches or a GIS layer."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -53,7 +55,7 @@ class _Measures:
     notes: Sequence[str] = ()
     # The units of what was measured from shapes, and the shapes if they are polygons.
     units: Mapping[str, str] = field(default_factory=dict)
-    polygons: "Geometry | None" = None
+    polygons: Geometry | None = None
 
 
 def read_patches(

@@ -5,6 +5,8 @@ value at the distance −ln p, so that distance is stored, and any alpha gives p
 Another kernel would turn the same distance into some other chance, so it is refused.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,5 +1,7 @@
 """What ``patchdyn.readers`` offers: the readers, their headings and their limits."""
 
+from __future__ import annotations
+
 from patchdyn.tables.columns import ANY, NOT_NEGATIVE, SHARE
 from patchdyn.tables.headings import (
     LENGTH,

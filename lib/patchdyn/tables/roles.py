@@ -1,5 +1,7 @@
 """Stage 2: which columns of a header could play a role."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType

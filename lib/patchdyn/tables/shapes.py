@@ -4,6 +4,8 @@ Shapes in degrees are measured on maps centred on the landscape: areas on Lamber
 equal-area map, and the gaps between edges on a stereographic one, which keeps angles.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 

@@ -1,5 +1,7 @@
 """Stage 1, from a file or a frame to cells. Every input comes in through `sheets`."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Sequence
 from os import PathLike

@@ -1,5 +1,7 @@
 """Stage 4: the report on a reader's own files."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any

@@ -1,5 +1,7 @@
 """What stage 2 returns: a table with a header, and the columns that it hands out."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -49,15 +51,15 @@ class Table:
         """Whether a column was named for a role, or has one of its usual headings."""
         return role in self.roles.named or bool(self.roles.known(role, self.header))
 
-    def candidates(self, role: str) -> list["Column"]:
+    def candidates(self, role: str) -> list[Column]:
         """Every column that might play a role, the likeliest first."""
         return [Column(self, i) for i in self.roles.candidates(role, self.header)]
 
-    def columns(self) -> list["Column"]:
+    def columns(self) -> list[Column]:
         """Every column, from left to right."""
         return [Column(self, place) for place in range(len(self.header))]
 
-    def column(self, role: str, *, likeliest: bool = False) -> "Column":
+    def column(self, role: str, *, likeliest: bool = False) -> Column:
         """The column that plays a role. Several are an error, unless ``likeliest``."""
         places = self.roles.matches(role, self.header)
         if not places:
@@ -67,7 +69,7 @@ class Table:
             raise self._no_column(role, f"several fit: {fitting}")
         return self.column_at(places[0])
 
-    def column_at(self, place: int) -> "Column":
+    def column_at(self, place: int) -> Column:
         """A column that is to be read. One of percentages is refused."""
         column = Column(self, place)
         if "%" in column.heading + self.units[column.place]:
@@ -77,7 +79,7 @@ class Table:
             )
         return column
 
-    def source(self, used: Mapping[str, "Column"]) -> Source:
+    def source(self, used: Mapping[str, Column]) -> Source:
         """The record of what was read, given the column used for each role."""
         return Source(
             self.path,

@@ -1,5 +1,7 @@
 """Stage 1 for text: decode a file, and split it by each separator that it might use."""
 
+from __future__ import annotations
+
 import codecs
 import csv
 import io

@@ -7,6 +7,8 @@ number formats, so the patch shown as 007 becomes 7.0. The valid workbooks that 
 cannot open are instead simplified first, by `_simplified`.
 """
 
+from __future__ import annotations
+
 import io
 import re
 import warnings
