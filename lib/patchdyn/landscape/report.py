@@ -512,8 +512,8 @@ def _describe_source(source: Source, count: int) -> list[str]:
         lines.append(f"  {role}: column {heading!r}")
     if "name" not in source.columns:
         lines.append("  name: no column, so the names are row numbers")
+    if source.areas:
+        lines.append(f"  area: {source.areas}")
     if source.distances:
-        if "area" not in source.columns:
-            lines.append("  area: measured from the polygons")
         lines.append(f"  distances: {source.distances}")
     return lines

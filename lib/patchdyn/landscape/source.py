@@ -27,6 +27,8 @@ class Source:
         The names of the rows that lacked a value, and so are not in the model.
     distances
         Where the distances come from, in words; None if from the coordinates.
+    areas
+        Where the areas come from, in words; None if from a column.
 
     Examples
     --------
@@ -42,3 +44,4 @@ class Source:
     rows: int
     left_out: list[str] = field(default_factory=list)
     distances: str | None = None
+    areas: str | None = None

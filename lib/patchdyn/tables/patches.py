@@ -207,7 +207,7 @@ def read_patches(
 
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    return _landscape(measures, names, kept, given, between)
+    return _landscape(measures, names, kept, given, between, common_area)
 
 
 def _refuse_unused(reason: str, **keywords: object) -> None:
@@ -379,6 +379,7 @@ def _landscape(
     kept: Indices,
     given: GivenDistances | None,
     between: str,
+    common_area: float | None,
 ) -> Landscape:
     """The landscape of the rows that are kept, with the record of what was read."""
     used = dict(measures.used)
@@ -388,6 +389,10 @@ def _landscape(
     units = {**source.units, **measures.units}
 
     polygons = measures.polygons
+    if common_area is not None:
+        source = replace(source, areas=f"{common_area:g} for every patch")
+    elif "area" not in used:
+        source = replace(source, areas="measured from the polygons")
     distances = None
     description = None
     if given is not None:

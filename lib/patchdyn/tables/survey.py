@@ -92,23 +92,6 @@ class Survey(Report):
             else:
                 super().__init__(read_network(patches, links, **keywords), **settings)
         self.notes += notes
-        area = keywords.get("area")
-        self._common_area = None if isinstance(area, str) else area
-
-    def describe(self) -> str:
-        """Say what was read, in which units, and with which warnings.
-
-        Returns
-        -------
-        str
-            A few lines, to print.
-        """
-        lines = super().describe().splitlines()
-        if self._common_area is not None:
-            # A Report takes areas that have no column to come from polygons.
-            lines = [line for line in lines if not line.startswith("  area:")]
-            lines.insert(1, f"  area: {self._common_area:g} for every patch")
-        return "\n".join(lines)
 
 
 def _example_or_own(patches: TableLike | None) -> tuple[TableLike, TableLike | None]:
