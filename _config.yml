@@ -47,6 +47,8 @@ sphinx:
     autosummary_generate: false
     napoleon_attr_annotations: false
     napoleon_use_ivar: true
+    # This keeps parameters that share a description, such as "x, y", on one line.
+    napoleon_use_param: false
     napoleon_use_rtype: false
     default_role: py:obj
     add_module_names: false

@@ -272,11 +272,11 @@ class Fragmentation:
         """The derivatives of eqs. 10 and 11."""
         births = self._births(X)
         slope_of_births = (self.A - self.B * self.R0) / (1 + self.B * X) ** 2
-        fullness = U / X
+        crowding = U / X
         of_X = [self.Gamma * U * (1 - 2 * X) - 1, self.Gamma * X * (1 - X)]
         of_U = [
-            slope_of_births * (1 - fullness) * U + births * fullness**2,
-            births * (1 - 2 * fullness) - self.E,
+            slope_of_births * (1 - crowding) * U + births * crowding**2,
+            births * (1 - 2 * crowding) - self.E,
         ]
         return [of_X, of_U]
 

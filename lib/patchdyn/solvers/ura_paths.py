@@ -62,27 +62,27 @@ class Rates(NamedTuple):
 
 
 def time_course(rates: Rates, start: Array, times: ArrayLike, rtol: float) -> Array:
-    """Rows of (X, U). The variables are log X and the log of the fullness U/X."""
+    """Rows of (X, U). The variables are log X and the log of the crowding U/X."""
     Gamma, R0, A, B, margin_at_0, margin_at_1, _ = rates
 
     def log_rates(logs: Array) -> list[float]:
-        log_X, log_fullness = logs.tolist()
+        log_X, log_crowding = logs.tolist()
         X = exp(log_X)
-        U = exp(log_X + log_fullness)
+        U = exp(log_X + log_crowding)
         vacant = -expm1(log_X)
         margin = margin_at_0 * vacant + margin_at_1 * X
         growth_of_X = Gamma * U * vacant - 1
-        growth_of_U = (margin - R0 * exp(log_fullness) - A * U) / (1 + B * X)
+        growth_of_U = (margin - R0 * exp(log_crowding) - A * U) / (1 + B * X)
         return [growth_of_X, growth_of_U - growth_of_X]
 
     def jacobian(time: float, logs: Array) -> Array:
-        log_X, log_fullness = logs.tolist()
+        log_X, log_crowding = logs.tolist()
         X = exp(log_X)
-        U = exp(log_X + log_fullness)
+        U = exp(log_X + log_crowding)
         slopes_for_X = np.array([Gamma * U * (1 - 2 * X), -Gamma * U * expm1(log_X)])
         along_X = (A - B * R0) / (1 + B * X) * (X - U) / (1 + B * X)
-        along_fullness = -(R0 * exp(log_fullness) + A * U) / (1 + B * X)
-        slopes_for_U = np.array([along_X, along_fullness])
+        along_crowding = -(R0 * exp(log_crowding) + A * U) / (1 + B * X)
+        slopes_for_U = np.array([along_X, along_crowding])
         return np.array([slopes_for_X, slopes_for_U - slopes_for_X])
 
     log_X, log_U = np.log(start)
@@ -109,7 +109,7 @@ class Saddle:
     state: tuple[float, float]  # In long numbers; the other fields are floats.
     X: float
     vacant: float  # 1 − X
-    fullness: float  # U/X
+    crowding: float  # U/X
 
     @classmethod
     def at(cls, rates: Rates, X: float, U: float) -> Self:
@@ -130,8 +130,8 @@ class Saddle:
         rise_in_X = expm1(x)
         rise_in_U = expm1(u)
         growth_of_X = rise_in_U - self.X / self.vacant * rise_in_X * exp(u)
-        from_patches = rise_in_X * (self.fullness * R0 + margin_slope * X)
-        from_animals = rise_in_U * self.fullness * (R0 + A * X)
+        from_patches = rise_in_X * (self.crowding * R0 + margin_slope * X)
+        from_animals = rise_in_U * self.crowding * (R0 + A * X)
         return [growth_of_X, (from_patches - from_animals) * exp(-x) / (1 + B * X)]
 
     def escapes(self, start: Array, upper: Array) -> bool:
@@ -210,7 +210,7 @@ class Saddle:
 
         That is where ``from_patches`` in `flow` turns negative; inf if not by X = 1.
         """
-        at_0 = self.fullness * self.rates.R0
+        at_0 = self.crowding * self.rates.R0
         slope = self.rates.margin_slope
         if at_0 + slope >= 0:
             return math.inf
