@@ -131,7 +131,8 @@ def test_errata_list_every_wrong_claim_with_conclusions_first(visit):
         t.locator("tbody tr").count() for t in page.locator("table.pd-claims").all()
     ]
     effects = [claim.effect for claim in claims.load() if claim.wrong]
-    assert counts == [effects.count("conclusion"), effects.count("misprint")]
+    qualified = sum(claim.verdict == "qualified" for claim in claims.load())
+    assert counts == [effects.count("conclusion"), qualified, effects.count("misprint")]
 
 
 def test_every_link_between_pages_leads_somewhere(site):

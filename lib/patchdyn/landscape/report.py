@@ -19,6 +19,7 @@ from patchdyn import checks
 from patchdyn.checks import Array, Indices
 from patchdyn.landscape import dispersal
 from patchdyn.landscape.capacity import Landscape
+from patchdyn.landscape.dispersal import KernelShape
 from patchdyn.landscape.network import Network
 from patchdyn.landscape.source import Source
 from patchdyn.resources import write_whole
@@ -40,7 +41,7 @@ Row: TypeAlias = tuple[int, str, float] | tuple[int, str, float, float]
 class Settings(TypedDict):
     """The keywords that a report passes to each method of a `Landscape`."""
 
-    kernel: dispersal.KernelShape
+    kernel: KernelShape
     extinction_exponent: float
     emigration_exponent: float
     self_colonisation: bool
@@ -141,7 +142,7 @@ class Report:
         self,
         model: Landscape | Network,
         *,
-        kernel: dispersal.KernelShape = "exponential",
+        kernel: KernelShape = "exponential",
         extinction_exponent: float = 1,
         emigration_exponent: float = 1,
         self_colonisation: bool = False,
