@@ -164,7 +164,9 @@ def basins(
         style.dots(ax, x, y, filled=stable)
         label(ax, x + 0.03 * top, y + 0.05 * top, name, ha="left", backed=True)
     label(ax, 0.86 * top, 0.22 * top, "species 1\nwins", FIRST, backed=True)
-    label(ax, 0.14 * top, 0.55 * top, "species 2\nwins", SECOND, backed=True)
+    # The second basin can be narrow, and is widest along the top of the panel.
+    widest = min(np.interp(top, divide[:, 1], divide[:, 0]), top)
+    label(ax, widest / 2, 0.92 * top, "species 2\nwins", SECOND, backed=True)
     return ax
 
 
