@@ -76,7 +76,7 @@ def test_a_projected_file_keeps_its_units(export, save, name):
         parts = {f"in/{x.name}": x.read_bytes() for x in path.parent.iterdir()}
         path = save(zipped(parts | {"__MACOSX/in/._a.shp": "junk"}), "up load")
     centres = shapely.get_coordinates(shapely.centroid(shapes))
-    edges = shapely.distance(shapes[:, None], shapes)
+    edges = shapely.distance(shapes[:, None].copy(), shapes)
     for between, far in (("edges", edges), ("centres", cdist(centres, centres))):
         land = read_patches(path, between=between)
         entries = written_out(far, shapely.area(shapes), 1e-3, "exponential")
@@ -94,7 +94,7 @@ def test_a_projected_file_keeps_its_units(export, save, name):
 @pytest.mark.parametrize("kernel", ["exponential", "step", "cauchy"])
 def test_skipping_far_polygons_and_sides_changes_nothing(export, kernel):
     shapes = blobs(400, 90_000)
-    far = shapely.distance(shapes[:, None], shapes)
+    far = shapely.distance(shapes[:, None].copy(), shapes)
     entries = written_out(far, shapely.area(shapes), 5e-4, kernel)
     land = read_patches(export(shapes))
     assert land.capacity(5e-4, kernel) == pytest.approx(
