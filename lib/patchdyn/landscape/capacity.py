@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -22,6 +21,7 @@ from patchdyn.landscape.matrix import ColonisationMatrix
 from patchdyn.landscape.source import Source
 from patchdyn.landscape.tiles import TiledMatrix
 from patchdyn.numerics.errors import SolverError
+from patchdyn.numerics.guards import LARGEST_LOG
 
 # Beyond these sizes a call would take many minutes, or more than about 3 GB.
 MOST_PATCHES = 200_000
@@ -456,7 +456,7 @@ class Landscape:
 def _capacity(matrix: ColonisationMatrix) -> float:
     """The leading eigenvalue of M."""
     root = leading_eigenvalue(TiledMatrix(matrix), _LOG_UNDERFLOW)
-    if max(root.log(), root.log_scale) >= math.log(sys.float_info.max):
+    if max(root.log(), root.log_scale) >= LARGEST_LOG:
         raise SolverError(
             f"the capacity is about 1e{root.log() / math.log(10):.0f}, which is too "
             "large for a float: give the areas in a larger unit"

@@ -23,9 +23,9 @@ _MOST_EVALUATIONS = 300_000
 _TOLERANCE = 1e-10
 # A solver's trial step may land anywhere. Capping its logarithms well short of a
 # float's 709 keeps the rates finite, so that it can back off.
-_LARGEST_LOG = 600
+_LOG_CAP = 600
 # The same for X/K and the ratio of the two flows, which are multiplied by fast rates.
-_LARGEST_LOG_RATIO = 300
+_LOG_RATIO_CAP = 300
 
 
 class Lumped(NamedTuple):
@@ -64,7 +64,7 @@ def time_course(one: Lumped, two: Lumped, predators: float, times: ArrayLike) ->
         raise
     except SolverError as error:
         raise SolverError("the run changes too fast to follow") from error
-    if log_release + logs.max() > _LARGEST_LOG:
+    if log_release + logs.max() > _LOG_CAP:
         raise Diverged("the run diverged: the predators outgrow floating point")
     prey = np.exp(logs[:, :2]) * [one.prey, two.prey]
     return np.hstack([prey, np.exp(log_release + logs[:, 2:])])
@@ -74,7 +74,7 @@ def _prey_growth(patch: Lumped, log_prey: float, predators: float) -> float:
     """Eq. 1 for each prey, r (1 − X/K) − bY, where ``log_prey`` is log X/K."""
     if patch.prey == 0:
         return 0.0
-    room = -math.expm1(min(log_prey, _LARGEST_LOG_RATIO))
+    room = -math.expm1(min(log_prey, _LOG_RATIO_CAP))
     return patch.r * room - patch.b * predators
 
 
@@ -88,9 +88,9 @@ def _net_immigration(one: Lumped, two: Lumped, log_ratio: float) -> tuple[float,
     # The log of the flow from group 2 over the flow back. Both groups use this one
     # rounded number, so that fast moves neither make nor lose animals.
     imbalance = log_ratio + (math.log(one.inflow) - math.log(one.outflow))
-    imbalance = min(max(imbalance, -_LARGEST_LOG_RATIO), _LARGEST_LOG_RATIO)
+    imbalance = min(max(imbalance, -_LOG_RATIO_CAP), _LOG_RATIO_CAP)
     return one.outflow * math.expm1(imbalance), two.outflow * math.expm1(-imbalance)
 
 
 def _capped_exp(x: float) -> float:
-    return math.exp(min(x, _LARGEST_LOG))
+    return math.exp(min(x, _LOG_CAP))
