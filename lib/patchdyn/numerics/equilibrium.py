@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from patchdyn.checks import Array
 
 # Real if no eigenvalue has an imaginary part, and complex otherwise.
-Eigenvalues: TypeAlias = NDArray[np.float64 | np.complex128]
+Eigenvalues: TypeAlias = NDArray[np.inexact]
 
 # An eigensolver's error, as a share of the largest eigenvalue.
 _ROUND_OFF = 1e-14

@@ -15,21 +15,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeAlias
 
 import mpmath
 import numpy as np
 from mpmath import mpf
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from patchdyn.checks import Array, Mask
-from patchdyn.numerics.equilibrium import Equilibrium
+from patchdyn.numerics.equilibrium import Eigenvalues, Equilibrium
 from patchdyn.symbolic import characteristic, evaluation
 from patchdyn.symbolic.evaluation import DIGITS
 from patchdyn.symbolic.system import System
-
-# Real numbers, or complex ones if any is complex.
-Eigenvalues: TypeAlias = NDArray[np.inexact]
 
 # Floats can miss an eigenvalue by this share of the matrix's largest entry. A repeated
 # eigenvalue moves by the square root of round-off, about 1e-8.
